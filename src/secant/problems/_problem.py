@@ -1,0 +1,56 @@
+"""The record that describes a problem, and the checks that all problems share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from secant import Bounds
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A smooth function to minimise, with its standard start.
+
+    Attributes:
+        name: What the problem is called.
+        x0: The start, a flat float64 array.
+        fun: Maps x to `(f, g)`. It leaves x alone, returns a new g, and is thread-safe.
+        bounds: The box that x must stay in, or None.
+    """
+
+    name: str
+    x0: Array
+    fun: Callable[[Array], tuple[float, Array]]
+    bounds: Bounds | None = None
+
+    @property
+    def n(self) -> int:
+        """The number of unknowns."""
+        return self.x0.size
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name}, n = {self.n}{'' if self.bounds is None else ', bounded'}>"
+
+
+def check_counts(**counts: object) -> None:
+    """Raise an error that names the first argument that is not a positive integer."""
+    for name, count in counts.items():
+        if isinstance(count, bool) or not isinstance(count, Integral):
+            raise TypeError(f"{name} must be an integer, not {count!r}")
+        if int(count) < 1:
+            raise ValueError(f"{name} must be at least 1, not {count}")
+
+
+def as_point(x: ArrayLike, n: int) -> Array:
+    """x as a flat float64 array of n unknowns, without a copy if it is one already."""
+    point = np.asarray(x, dtype=np.float64)
+    if point.shape != (n,):
+        raise ValueError(f"x must have shape ({n},), not {point.shape}")
+    return point
