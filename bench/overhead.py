@@ -1,0 +1,234 @@
+"""Measure each solver's overhead per iteration, beside the time to stream 3m + 10 vectors.
+
+Overhead is the time between evaluations of the objective, per iteration, once the history is
+full. All solvers minimise the same compiled objective, and the compiled peers call it without
+Python. They take turns within each repeat, and each keeps its best time.
+"""
+
+from __future__ import annotations
+
+import argparse
+import ctypes
+import math
+import os
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+from tqdm import tqdm
+
+from bench import native
+from bench.native import Array, CompiledObjective, Objective
+from bench.report import markdown
+from bench.solvers import PEER_MEMORY, SECANT_METHODS, SPEC_HELP, Spec, parse_spec
+from secant import Bounds
+
+SIZES = tuple(10**power for power in range(2, 8))
+DEFAULT_SOLVERS = ("scipy", "liblbfgs", "lbfgspp", "lbfgs", "tr-lbfgs", "auto")
+_SMALLEST_SIZE = 100  # Below this the objective is minimised before the run ends.
+
+# Microseconds by size, then by column label.
+Timings = dict[int, dict[str, float]]
+
+
+class _Stopwatch(ctypes.Structure):
+    _fields_ = (
+        ("evaluations", ctypes.c_int64),
+        ("warm_up", ctypes.c_int64),
+        ("outside", ctypes.c_double),
+        ("left_at", ctypes.c_double),
+    )
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A solver, and whether it gets bounds."""
+
+    spec: Spec
+    bounded: bool
+
+
+def parse_entry(text: str) -> Entry:
+    """Read a solver spec that may also hold the word `bounds`."""
+    parts = text.split(":")
+    spec = parse_spec(":".join(part for part in parts if part != "bounds"))
+    if not spec.solver.has_memory:
+        raise argparse.ArgumentTypeError(f"{spec.name} keeps no history to fill")
+    if "bounds" in parts and not spec.solver.takes_bounds:
+        raise argparse.ArgumentTypeError(f"{spec.name} takes no bounds")
+    return Entry(replace(spec, label=text), "bounds" in parts)
+
+
+def start_and_bounds(n: int, bounded: bool) -> tuple[Array, Bounds | None]:
+    """A rough start, and a box in which about 30% of the variables stay on a bound."""
+    x0 = np.random.default_rng(0).uniform(-1.0, 1.0, n)
+    if not bounded:
+        return x0, None
+    # The box forces a zigzag on 30 neighbours in every 100. Scattered pins would leave only
+    # short free spans, which are well conditioned and soon converge.
+    index = np.arange(n)
+    pinned = index % 100 < 30
+    lower = np.where(pinned & (index % 2 == 0), 0.1, -10.0)
+    upper = np.where(pinned & (index % 2 == 1), -0.1, 10.0)
+    return x0.clip(lower, upper), Bounds(lower, upper)
+
+
+class Trial:
+    """One solver at one size, ready to be timed any number of times."""
+
+    def __init__(self, entry: Entry, n: int, memory: int) -> None:
+        self._spec = entry.spec
+        self._memory = entry.spec.memory or memory
+        self._x0, self._bounds = start_and_bounds(n, entry.bounded)
+        self._warm_up_iterations = self._memory + 3
+        self._timed_iterations = min(max(10**7 // n, 10), 150)
+        # Runs repeat exactly, so a short one tells at which evaluation the history is full.
+        self._warm_up = self._run(self._warm_up_iterations, warm_up=1).evaluations
+
+    def measure(self) -> tuple[float, float]:
+        """Microseconds of overhead, and evaluations, per iteration."""
+        timed = self._timed_iterations
+        watch = self._run(self._warm_up_iterations + timed, self._warm_up)
+        return 1e6 * watch.outside / timed, (watch.evaluations - self._warm_up) / timed
+
+    def _run(self, iterations: int, warm_up: int) -> _Stopwatch:
+        spec, watch = self._spec, _Stopwatch(warm_up=warm_up)
+        fun: Objective | CompiledObjective
+        if spec.solver.shim:
+            fun = CompiledObjective(native.library("beam").timed_beam, ctypes.addressof(watch))
+        else:
+            fun = _timed_beam(self._x0.size, watch)
+        finish = spec.solver(
+            fun, self._x0, self._bounds, self._memory, max_iterations=iterations, **spec.options
+        )
+        if finish.iterations != iterations:
+            raise RuntimeError(
+                f"{spec.label} stopped after {finish.iterations} of {iterations} iterations "
+                f"at n = {self._x0.size}"
+            )
+        return watch
+
+
+def _timed_beam(n: int, watch: _Stopwatch) -> Objective:
+    """`timed_beam` of the shim, with the clock read in Python so that ctypes counts as inside."""
+    beam = native.library("beam").beam
+    beam.argtypes = (ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
+    beam.restype = ctypes.c_double
+    g = np.empty(n)  # Reused, as freeing a new one each time would count against the solver.
+    clock = time.perf_counter
+    left_at = 0.0
+
+    def fun(x: Array) -> tuple[float, Array]:
+        nonlocal left_at
+        entered_at = clock()
+        if watch.evaluations >= watch.warm_up:
+            watch.outside += entered_at - left_at
+        watch.evaluations += 1
+        result = beam(n, x.ctypes.data, g.ctypes.data), g
+        left_at = clock()
+        return result
+
+    return fun
+
+
+def stream_microseconds(n: int, memory: int, threads: int) -> float:
+    """The time to read 3m + 10 vectors of n doubles."""
+    stream = native.library("stream").stream_seconds
+    stream.argtypes = (ctypes.c_int64, ctypes.c_int)
+    stream.restype = ctypes.c_double
+    return 1e6 * float(stream(8 * n * (3 * memory + 10), threads))
+
+
+def measure(
+    entries: list[Entry], sizes: list[int], memory: int, repeats: int
+) -> tuple[Timings, float]:
+    """The best timings, and the most evaluations per iteration that any solver took."""
+    timings: Timings = {}
+    most_evaluations = 0.0
+    streams = {_stream_label(threads): threads for threads in (1, _cores())}
+    with tqdm(total=len(sizes) * repeats, unit="repeat", disable=None) as bar:
+        for n in sizes:
+            bar.set_postfix_str(f"n = {n:,}")
+            trials = {entry.spec.label: Trial(entry, n, memory) for entry in entries}
+            best = timings[n] = dict.fromkeys([*trials, *streams], math.inf)
+            for _ in range(repeats):
+                for label, trial in trials.items():
+                    microseconds, evaluations = trial.measure()
+                    best[label] = min(best[label], microseconds)
+                    most_evaluations = max(most_evaluations, evaluations)
+                for label, threads in streams.items():
+                    best[label] = min(best[label], stream_microseconds(n, memory, threads))
+                bar.update()
+    return timings, most_evaluations
+
+
+def microsecond_table(timings: Timings) -> str:
+    def cell(value: float) -> str:
+        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+    rows = [[f"{n:,}", *map(cell, row.values())] for n, row in timings.items()]
+    return markdown(["n", *next(iter(timings.values()))], rows)
+
+
+def ratio_table(timings: Timings, entries: list[Entry]) -> str:
+    """Each peer's time over each of ours, and ours over the streaming limit."""
+    peers = [entry for entry in entries if entry.spec.name not in SECANT_METHODS]
+    header = ["Solver", "n", *(f"{peer.spec.label} ÷ it" for peer in peers), "it ÷ streaming"]
+    rows = []
+    for entry in [entry for entry in entries if entry not in peers] or peers:
+        spec = entry.spec
+        threads = 1 if entry in peers or spec.options.get("threads") == 1 else _cores()
+        for n, row in timings.items():
+            own = row[spec.label]
+            gains = [
+                f"{row[peer.spec.label] / own:.2f}" if peer.bounded == entry.bounded else ""
+                for peer in peers
+            ]
+            rows.append([spec.label, f"{n:,}", *gains, f"{own / row[_stream_label(threads)]:.2f}"])
+    return markdown(header, rows)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _stream_label(threads: int) -> str:
+    return f"streaming, {threads} thread{'s' * (threads > 1)}"
+
+
+def size(text: str) -> int:
+    n = int(float(text))
+    if n < _SMALLEST_SIZE:
+        raise argparse.ArgumentTypeError(f"a size must be at least {_SMALLEST_SIZE}, not {text}")
+    return n
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench.overhead", description=__doc__)
+    add = parser.add_argument
+    add(
+        "--solvers",
+        nargs="+",
+        type=parse_entry,
+        metavar="SPEC",
+        help=f"{SPEC_HELP}. Add :bounds for a box with about 30%% of the variables on it "
+        f"(default: {' '.join(DEFAULT_SOLVERS)})",
+    )
+    add("--sizes", nargs="+", type=size, default=SIZES, metavar="N", help="default: 1e2 to 1e7")
+    add("--memory", type=int, default=PEER_MEMORY, help="for specs without one (default: 10)")
+    add("--repeats", type=int, default=5, help="runs of each solver at each size (default: 5)")
+    args = parser.parse_args()
+    if min(args.memory, args.repeats) < 1:
+        parser.error("--memory and --repeats must be at least 1")
+    try:
+        entries = args.solvers or [parse_entry(text) for text in DEFAULT_SOLVERS]
+        timings, evaluations = measure(entries, args.sizes, args.memory, args.repeats)
+    except (argparse.ArgumentTypeError, native.BuildError) as error:
+        parser.error(str(error))
+    print(f"Overhead in µs per iteration, m = {args.memory}, best of {args.repeats}.", end=" ")
+    print(f"No solver took more than {evaluations:.2f} evaluations per iteration.\n")
+    print(microsecond_table(timings), ratio_table(timings, entries), sep="\n\n")
+
+
+if __name__ == "__main__":
+    main()
