@@ -1,0 +1,382 @@
+/* The kernels of the sweeps, compiled once for each instruction set. Each works block by block,
+ * so that its stages hand their results on through the first-level cache.
+ *
+ * Kernels copy *space first: the compiler cannot know that a store leaves its pointers alone. */
+#include <float.h>
+#include <math.h>
+
+#include "box.h"
+#include "rows.h"
+#include "sweeps.h"
+
+#define BUFFER(name) _Alignas(64) double name[BLOCK]
+#define EACH_BLOCK(at)                                                                             \
+    for (block at = block_from(space, begin, end); at.length > 0;                                  \
+         at = block_from(space, at.start + BLOCK, end))
+#define EACH_VECTOR(at, i, k)                                                                      \
+    for (int64_t k = 0, i = at.start; k < at.length; k += WIDTH, i += WIDTH)
+
+INLINE block block_from(const secant_space *space, int64_t start, int64_t end)
+{
+    return (block){start, end - start < BLOCK ? (int)(end - start) : BLOCK, space->single};
+}
+
+/* ---- Storing the pending pair ---- */
+
+INLINE vec mixed_row(vec difference, double own, double mix, const void *previous, int64_t i,
+                     bool single)
+{
+    return previous ? own * difference + mix * load_row(previous, i, single) : own * difference;
+}
+
+/* The diagonal of the BFGS update of 1/E, after E is scaled to fit the pair (Gilbert and
+ * Lemarechal 1989). The scale itself lives in gamma, so that E has no dimension. */
+INLINE vec adapted_diagonal(vec e, vec s, vec y, double per_yey, double per_ses, double floor)
+{
+    vec ey = e * y;
+    return e * e / larger(e + ey * ey * per_yey - s * s * per_ses, floor * e);
+}
+
+INLINE void store_y_block(const secant_space v, const secant_pending pair, block at, box_kind box,
+                          bool adapt)
+{
+    double per_yey = adapt ? 1 / pair.yey : 0, per_ses = adapt ? 1 / pair.ses : 0;
+    EACH_VECTOR(at, i, k) {
+        vec x = load(v.x + i), g = load(v.g + i), s = x - load(v.x_trial + i);
+        vec y = gradient_change(box, find_footing(&v, box, i, x, g), s, g - load(v.g_trial + i));
+        store_row(pair.y, i, mixed_row(y, pair.y_own, pair.y_mix, pair.y_previous, i, at.single),
+                  at.single);
+        if (adapt)
+            store(v.diagonal + i, adapted_diagonal(load(v.diagonal + i), s, pair.unit * y, per_yey,
+                                                   per_ses, pair.floor));
+    }
+}
+
+/* Not inlined, so that a pair has the same bits whichever sweep writes it. */
+static __attribute__((noinline)) void store_y(const secant_space *space, const secant_pending *pair,
+                                              block at)
+{
+    if (pair->y && pair->yey > 0)
+        WITH_CONSTANT_BOX(space, store_y_block(*space, *pair, at, box, true))
+    else if (pair->y)
+        WITH_CONSTANT_BOX(space, store_y_block(*space, *pair, at, box, false))
+}
+
+static __attribute__((noinline)) void store_s(const secant_space *space,
+                                              const secant_pending *pending, block at)
+{
+    const secant_pending pair = *pending;
+    const double *x = space->x, *x_old = space->x_trial;
+    if (!pair.s)
+        return;
+    EACH_VECTOR(at, i, k) {
+        vec s = load(x + i) - load(x_old + i);
+        store_row(pair.s, i, mixed_row(s, pair.s_own, pair.s_mix, pair.s_previous, i, at.single),
+                  at.single);
+    }
+}
+
+static void store_pair(const secant_space *space, const secant_task *task, int64_t begin,
+                       int64_t end, double *record)
+{
+    (void)record;
+    EACH_BLOCK(at) {
+        store_y(space, &task->pending, at);
+        store_s(space, &task->pending, at);
+    }
+}
+
+/* ---- The first sweep ---- */
+
+typedef struct {
+    BUFFER(g);
+    BUFFER(s);
+    BUFFER(y);
+} trial_block;
+
+INLINE void form_pair(const secant_space v, const double *gradient, double unit, block at,
+                      box_kind box, trial_block *out, double *record)
+{
+    vec slope = ZERO, gg = ZERO, sy = ZERO, yy = ZERO, sg = ZERO, peak = ZERO, steepest = ZERO;
+    EACH_VECTOR(at, i, k) {
+        vec x = load(v.x_trial + i), g = load(gradient + k), s = x - load(v.x + i);
+        footing foot = find_footing(&v, box, i, x, g);
+        vec y = gradient_change(box, foot, s, g - load(v.g + i));
+        store(v.g_trial + i, g);
+        store(out->g + k, foot.g);
+        store(out->s + k, s);
+        store(out->y + k, y);
+        slope += s * g; /* even 0 * g carries a NaN or an infinity into the record */
+        sy += s * y;
+        gg += (unit * foot.g) * (unit * foot.g);
+        yy += (unit * y) * (unit * y);
+        steepest = larger(magnitude(foot.g), steepest);
+        if (box != NO_BOX) {
+            sg += s * foot.g;
+            peak = larger(projected_size(box, x, foot), peak);
+        }
+    }
+    record[SECANT_SLOPE] += total(slope);
+    record[SECANT_SG] += total(box == NO_BOX ? slope : sg);
+    record[SECANT_GG] += total(gg);
+    record[SECANT_SY] += total(sy);
+    record[SECANT_YY] += total(yy);
+    raise_to(record + SECANT_PEAK, box == NO_BOX ? steepest : peak);
+    raise_to(record + SECANT_DIP, steepest);
+}
+
+static void weigh_pair(const double *diagonal, double unit, block at, const trial_block *pair,
+                       double *record)
+{
+    vec yey = ZERO, ses = ZERO;
+    EACH_VECTOR(at, i, k) {
+        vec e = load(diagonal + i), s = load(pair->s + k), y = unit * load(pair->y + k);
+        yey += e * y * y;
+        ses += s * s / e;
+    }
+    record[SECANT_YEY] += total(yey);
+    record[SECANT_SES] += total(ses);
+}
+
+/* The caller's gradient has no padding, so its last block goes through a buffer. */
+static const double *gradient_block(const double *gradient, int64_t n, block at, double *buffer)
+{
+    if (at.start + at.length <= n)
+        return gradient + at.start;
+    memset(buffer + at.length - SECANT_PAD, 0, SECANT_PAD * sizeof *buffer);
+    return memcpy(buffer, gradient + at.start, (size_t)(n - at.start) * sizeof *buffer);
+}
+
+/* Groups: S'g, S'y; then S's, Y'g, Y'y, Y's for the whole Gram matrix, or else Y'y, Y's for the
+ * rows from `first` on. */
+static void measure(const secant_space *space, const secant_task *task, int64_t begin, int64_t end,
+                    double *record)
+{
+    const int count = task->count, rest = count - task->first;
+    double *sums = record + SECANT_ROWS;
+    trial_block pair;
+    BUFFER(tail);
+    EACH_BLOCK(at) {
+        const double *gradient = gradient_block(task->v, space->n, at, tail);
+        WITH_CONSTANT_BOX(space, form_pair(*space, gradient, task->unit, at, box, &pair, record))
+        if (task->use_diagonal)
+            weigh_pair(space->diagonal, task->unit, at, &pair, record);
+        if (task->whole_gram) {
+            dots3(task->s, count, at, pair.g, pair.y, pair.s, sums);
+            dots3(task->y, count, at, pair.g, pair.y, pair.s, sums + 3 * count);
+            dots1((void *[]){pair.y}, 1, (block){0, at.length, false}, pair.g, record + SECANT_YG);
+        } else {
+            dots2(task->s, count, at, pair.g, pair.y, sums, count);
+            dots2(task->y + task->first, rest, at, pair.y, pair.s, sums + 2 * count, rest);
+        }
+    }
+}
+
+/* ---- The second sweep ---- */
+
+/* The projected gradient. `moves` becomes 1 or 0 for each variable. */
+INLINE const double *project_gradient(const secant_space v, block at, box_kind box, double *g,
+                                      double *moves)
+{
+    if (box == NO_BOX)
+        return v.g + at.start;
+    EACH_VECTOR(at, i, k) {
+        footing foot = find_footing(&v, box, i, load(v.x + i), load(v.g + i));
+        store(g + k, foot.g);
+        store(moves + k, keep(foot.moves, splat(1)));
+    }
+    return g;
+}
+
+static void residual(const secant_space *space, const secant_task *task, int64_t begin, int64_t end,
+                     double *record)
+{
+    const double *diagonal = task->use_diagonal ? space->diagonal : NULL, *q = NULL;
+    const double gamma = task->scale;
+    const bool boxed = kind_of_box(space) != NO_BOX;
+    double *d = space->d;
+    BUFFER(work);
+    BUFFER(moves);
+    EACH_BLOCK(at) {
+        store_y(space, &task->pending, at);
+        WITH_CONSTANT_BOX(space, q = project_gradient(*space, at, box, work, moves))
+        q = task->from_gradient ? q : d + at.start;
+        q = add_rows(task->y, task->b ? task->count : 0, at, task->b, q, work);
+        EACH_VECTOR(at, i, k) {
+            vec r = gamma * load(q + k);
+            r = diagonal ? r * load(diagonal + i) : r;
+            store(d + i, boxed ? r * load(moves + k) : r);
+        }
+        dots1(task->y, task->count, at, d + at.start, record + SECANT_ROWS);
+    }
+}
+
+/* ---- The third sweep ---- */
+
+INLINE void place_trial(const secant_space v, const double *direction, double t, double *copy,
+                        block at, box_kind box, double *record)
+{
+    vec slope = ZERO, ss = ZERO, xx = ZERO, move = ZERO, wall = ZERO;
+    vec penalty = ZERO, change = ZERO;
+    EACH_VECTOR(at, i, k) {
+        vec x = load(v.x + i), g = load(v.g + i);
+        footing foot = find_footing(&v, box, i, x, g);
+        vec d = keep(foot.moves, load(direction + k));
+        vec aim = x + t * d, trial = project(&v, box, i, x, foot, aim), s = trial - x;
+        store(v.d + i, d);
+        store(v.x_trial + i, trial);
+        if (copy)
+            store(copy + i, trial);
+        slope += s * g;
+        ss += s * s;
+        xx += x * x;
+        move = larger(magnitude(s) - DBL_EPSILON * magnitude(x), move);
+        if (box != NO_BOX) {
+            mask cut = (mask)(trial != aim) & (mask)(s != 0);
+            if (any(cut))
+                wall = larger(keep(cut, d / s), wall);
+        }
+        if (box == BOUNDS_AND_L1) {
+            penalty += load(v.l1 + i) * magnitude(trial);
+            change += load(v.l1 + i) * (magnitude(trial) - magnitude(x));
+        }
+    }
+    record[SECANT_SLOPE] += total(slope);
+    record[SECANT_SS] += total(ss);
+    record[SECANT_XX] += total(xx);
+    record[SECANT_PENALTY] += total(penalty);
+    record[SECANT_PENALTY_CHANGE] += total(change);
+    raise_to(record + SECANT_PEAK, move);
+    if (box != NO_BOX)
+        raise_to(record + SECANT_DIP, wall);
+}
+
+/* Without x there is no trial: the sweep only forms d, for the inverse Hessian's products. */
+static void step(const secant_space *space, const secant_task *task, int64_t begin, int64_t end,
+                 double *record)
+{
+    const double scale = task->scale;
+    BUFFER(work);
+    BUFFER(moves);
+    EACH_BLOCK(at) {
+        const double *d = space->d + at.start;
+        store_y(space, &task->pending, at);
+        store_s(space, &task->pending, at);
+        if (task->from_gradient)
+            WITH_CONSTANT_BOX(space, d = project_gradient(*space, at, box, work, moves))
+        if (scale != 1) {
+            EACH_VECTOR(at, i, k)
+                store(work + k, scale * load(d + k));
+            d = work;
+        }
+        d = add_rows(task->s, task->a ? task->count : 0, at, task->a, d, work);
+        d = add_rows(task->y, task->b ? task->count : 0, at, task->b, d, work);
+        if (space->x)
+            WITH_CONSTANT_BOX(space, place_trial(*space, d, task->t, task->copy, at, box, record))
+        else
+            memmove(space->d + at.start, d, (size_t)at.length * sizeof *d);
+    }
+}
+
+/* ---- Sweeps outside the steady iteration ---- */
+
+static const double *row_block(const void *row, block at, double *buffer)
+{
+    if (!at.single)
+        return (const double *)row + at.start;
+    EACH_VECTOR(at, i, k)
+        store(buffer + k, load_row(row, i, true));
+    return buffer;
+}
+
+/* Groups: S'v, Y'v; then, for each old pair, S'y, S's, Y'y, Y's down to its own row. */
+static void products(const secant_space *space, const secant_task *task, int64_t begin, int64_t end,
+                     double *record)
+{
+    const int count = task->count;
+    BUFFER(s_buffer);
+    BUFFER(y_buffer);
+    EACH_BLOCK(at) {
+        double *sums = record + SECANT_ROWS;
+        if (task->v) {
+            dots1(task->s, count, at, task->v + at.start, sums);
+            dots1(task->y, count, at, task->v + at.start, sums + count);
+        }
+        sums += 2 * count;
+        for (int j = task->first; j < task->last; j++, sums += 4 * count) {
+            const double *s = row_block(task->s[j], at, s_buffer);
+            const double *y = row_block(task->y[j], at, y_buffer);
+            dots2(task->s, j + 1, at, y, s, sums, count);
+            dots2(task->y, j + 1, at, y, s, sums + 2 * count, count);
+        }
+    }
+}
+
+/* a and b are the rows' scales. An element that has no positive fit counts as infinite. */
+static void fit(const secant_space *space, const secant_task *task, int64_t begin, int64_t end,
+                double *record)
+{
+    vec largest = ZERO, least_inverse = ZERO;
+    for (int64_t i = begin; i < end; i += WIDTH) {
+        vec sy = ZERO, yy = ZERO, index = ZERO;
+        for (int j = 0; j < task->count; j++) {
+            vec y = task->b[j] * load_row(task->y[j], i, space->single);
+            sy += task->a[j] * load_row(task->s[j], i, space->single) * y;
+            yy += y * y;
+        }
+        for (int lane = 0; lane < WIDTH; lane++)
+            index[lane] = (double)(i + lane);
+        mask real = (mask)(index < (double)space->n);
+        mask sound = (mask)(yy > task->threshold) & (mask)(sy > 0);
+        vec e = choose(sound, sy / yy, splat(INFINITY));
+        store(space->diagonal + i, choose(real, e, splat(1)));
+        largest = larger(keep(real, e), largest);
+        least_inverse = larger(keep(real, 1 / e), least_inverse);
+    }
+    raise_to(record + SECANT_PEAK, largest);
+    raise_to(record + SECANT_DIP, least_inverse);
+}
+
+/* A number in [1/2, 1) drawn from the bits of x. Even moves would cancel in a difference operator;
+ * a generator with state would depend on the partition. */
+INLINE vec scatter(vec x)
+{
+    typedef uint64_t bits __attribute__((vector_size(8 * WIDTH)));
+    bits mixed = ((bits)x ^ (bits)x >> 29) * 0x9e3779b97f4a7c15u;
+    return (vec)(mixed >> 12 | (bits)splat(0.5));
+}
+
+static void nudge(const secant_space *space, const secant_task *task, int64_t begin, int64_t end,
+                  double *record)
+{
+    const box_kind box = kind_of_box(space);
+    for (int64_t i = begin; i < end; i += WIDTH) {
+        vec x = load(space->x + i);
+        footing foot = find_footing(space, box, i, x, load(space->g + i));
+        mask fails = (mask)(projected_size(box, x, foot) > task->threshold);
+        vec size = task->scale * scatter(x) * (magnitude(x) + task->least);
+        store(space->d + i, keep(fails, choose((mask)(foot.g > 0), -size, size)));
+        record[SECANT_COUNT] += total(keep(fails, splat(1)));
+    }
+}
+
+static void sift(const secant_space *space, const secant_task *task, int64_t begin, int64_t end,
+                 double *record)
+{
+    const box_kind box = kind_of_box(space);
+    (void)task;
+    for (int64_t i = begin; i < end; i += WIDTH) {
+        vec g = load(space->g + i), d = load(space->d + i);
+        footing foot = find_footing(space, box, i, load(space->x + i), g);
+        mask settled = (mask)(magnitude(load(space->g_trial + i) - g) >= magnitude(foot.g));
+        mask remains = ~settled & (mask)(d != 0);
+        store(space->d + i, keep(remains, d));
+        record[SECANT_COUNT] += total(keep(remains, splat(1)));
+    }
+}
+
+const secant_kernel SECANT_KERNELS[SECANT_SWEEP_KINDS] = {
+    [SECANT_MEASURE] = measure,  [SECANT_RESIDUAL] = residual, [SECANT_STEP] = step,
+    [SECANT_STORE] = store_pair, [SECANT_PRODUCTS] = products, [SECANT_FIT] = fit,
+    [SECANT_NUDGE] = nudge,      [SECANT_SIFT] = sift,
+};

@@ -1,0 +1,121 @@
+/* Products and combinations of one block of several history rows at a time. */
+#ifndef SECANT_ROWS_H
+#define SECANT_ROWS_H
+
+#include "simd.h"
+
+enum {
+    BLOCK = 256, /* elements; ten rows of it stay in a 32 KiB first-level cache */
+    GROUP = 5,   /* rows per pass: with two vectors, ten sums, which fit 16 registers */
+};
+
+typedef struct {
+    int64_t start;
+    int length;
+    bool single; /* rows hold floats */
+} block;
+
+INLINE vec load_row(const void *row, int64_t i, bool single)
+{
+    return single ? load_floats((const float *)row + i) : load((const double *)row + i);
+}
+
+INLINE void store_row(void *row, int64_t i, vec value, bool single)
+{
+    if (single)
+        store_floats((float *)row + i, value);
+    else
+        store((double *)row + i, value);
+}
+
+INLINE void dot_group(void *const *rows, int group, block at, const double *const *vectors,
+                      int width, double *sums, int stride)
+{
+    vec sum[GROUP][3];
+    for (int r = 0; r < group; r++)
+        for (int v = 0; v < width; v++)
+            sum[r][v] = ZERO;
+    for (int i = 0; i < at.length; i += WIDTH)
+        for (int r = 0; r < group; r++) {
+            vec row = load_row(rows[r], at.start + i, at.single);
+            for (int v = 0; v < width; v++)
+                sum[r][v] += row * load(vectors[v] + i);
+        }
+    for (int r = 0; r < group; r++)
+        for (int v = 0; v < width; v++)
+            sums[v * stride + r] += total(sum[r][v]);
+}
+
+INLINE void add_group(void *const *rows, int group, block at, const double *weights,
+                      const double *from, double *to)
+{
+    vec weight[GROUP];
+    const void *row[GROUP];
+    for (int r = 0; r < group; r++) {
+        weight[r] = splat(weights[r]);
+        row[r] = rows[r];
+    }
+    for (int i = 0; i < at.length; i += WIDTH) {
+        vec sum = load(from + i);
+        for (int r = 0; r < group; r++)
+            sum += weight[r] * load_row(row[r], at.start + i, at.single);
+        store(to + i, sum);
+    }
+}
+
+/* Runs `statement` with `group` and `at.single` as constants, so that its loops unroll. */
+#define WITH_CONSTANT_GROUP(size, statement)                                                       \
+    switch (2 * (size) + at.single) {                                                              \
+        GROUP_CASES(1, statement)                                                                  \
+        GROUP_CASES(2, statement)                                                                  \
+        GROUP_CASES(3, statement)                                                                  \
+        GROUP_CASES(4, statement)                                                                  \
+        GROUP_CASES(5, statement)                                                                  \
+    }
+#define GROUP_CASES(size, statement)                                                               \
+    GROUP_CASE(size, false, statement) GROUP_CASE(size, true, statement)
+#define GROUP_CASE(size, floats, statement)                                                        \
+    case 2 * (size) + (floats): {                                                                  \
+        const int group = (size);                                                                  \
+        at.single = (floats);                                                                      \
+        statement;                                                                                 \
+    } break;
+
+INLINE void dot_rows(void *const *rows, int count, block at, const double *const *vectors,
+                     int width, double *sums, int stride)
+{
+    const int most = width == 3 ? GROUP - 1 : GROUP; /* twelve sums are all that fit */
+    for (int r = 0; r < count; r += most)
+        WITH_CONSTANT_GROUP(count - r < most ? count - r : most,
+                            dot_group(rows + r, group, at, vectors, width, sums + r, stride))
+}
+
+/* Each adds the rows' products with its k-th vector to sums[k * stride + row]. */
+static void dots1(void *const *rows, int count, block at, const double *u, double *sums)
+{
+    dot_rows(rows, count, at, (const double *[]){u}, 1, sums, 0);
+}
+
+static void dots2(void *const *rows, int count, block at, const double *u, const double *v,
+                  double *sums, int stride)
+{
+    dot_rows(rows, count, at, (const double *[]){u, v}, 2, sums, stride);
+}
+
+static void dots3(void *const *rows, int count, block at, const double *u, const double *v,
+                  const double *w, double *sums)
+{
+    dot_rows(rows, count, at, (const double *[]){u, v, w}, 3, sums, count);
+}
+
+/* Adds the weighted rows to `from`. Returns where the sum is: in `to`, unless there is no row. */
+static const double *add_rows(void *const *rows, int count, block at, const double *weights,
+                              const double *from, double *to)
+{
+    for (int r = 0; r < count; r += GROUP, from = to)
+        WITH_CONSTANT_GROUP(count - r < GROUP ? count - r : GROUP,
+                            add_group(rows + r, group, at, weights + r, from, to))
+    return from;
+}
+
+#endif

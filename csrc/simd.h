@@ -1,0 +1,111 @@
+/* The vector type of whichever instruction set this file is being compiled for. */
+#ifndef SECANT_SIMD_H
+#define SECANT_SIMD_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__AVX512F__)
+#define WIDTH 8
+#define X86(name) _mm512_##name
+#elif defined(__AVX2__)
+#define WIDTH 4
+#define X86(name) _mm256_##name
+#elif defined(__SSE2__)
+#define WIDTH 2
+#define X86(name) _mm_##name
+#else
+#define WIDTH 2
+#endif
+
+#ifdef X86
+#include <immintrin.h>
+#endif
+
+/* Flags passed to an INLINE function as constants cost nothing in its loop. */
+#define INLINE static inline __attribute__((always_inline))
+
+typedef double vec __attribute__((vector_size(8 * WIDTH)));
+typedef float narrow_vec __attribute__((vector_size(4 * WIDTH)));
+typedef int64_t mask __attribute__((vector_size(8 * WIDTH)));
+typedef double loose_vec __attribute__((vector_size(8 * WIDTH), aligned(8)));
+
+static const vec ZERO = {0};
+
+INLINE vec splat(double value) { return value - ZERO; }
+INLINE vec load(const double *from) { return *(const loose_vec *)from; }
+INLINE void store(double *to, vec value) { *(loose_vec *)to = value; }
+INLINE vec keep(mask where, vec value) { return (vec)(where & (mask)value); }
+INLINE vec choose(mask where, vec a, vec b) { return (vec)((where & (mask)a) | (~where & (mask)b)); }
+INLINE vec magnitude(vec value) { return (vec)((mask)value & INT64_MAX); }
+
+/* Both return b where either is NaN. */
+#ifdef X86
+INLINE vec larger(vec a, vec b) { return X86(max_pd)(a, b); }
+INLINE vec smaller(vec a, vec b) { return X86(min_pd)(a, b); }
+#else
+INLINE vec larger(vec a, vec b) { return choose((mask)(a > b), a, b); }
+INLINE vec smaller(vec a, vec b) { return choose((mask)(a < b), a, b); }
+#endif
+
+/* A store that bypasses the cache, and so does not first read the line that it overwrites. */
+#ifdef X86
+INLINE void store_past_cache(double *to, vec value) { X86(stream_pd)(to, value); }
+INLINE void finish_stores(void) { _mm_sfence(); }
+#else
+INLINE void store_past_cache(double *to, vec value) { store(to, value); }
+INLINE void finish_stores(void) {}
+#endif
+
+INLINE vec load_floats(const float *from)
+{
+    /* GCC splits the generic conversion of a wide vector into halves. */
+#if WIDTH == 8
+    return _mm512_cvtps_pd(_mm256_loadu_ps(from));
+#elif WIDTH == 4
+    return _mm256_cvtps_pd(_mm_loadu_ps(from));
+#else
+    narrow_vec floats;
+    memcpy(&floats, from, sizeof floats);
+    return __builtin_convertvector(floats, vec);
+#endif
+}
+
+INLINE void store_floats(float *to, vec value)
+{
+    narrow_vec floats = __builtin_convertvector(value, narrow_vec);
+    memcpy(to, &floats, sizeof floats);
+}
+
+INLINE double total(vec value)
+{
+#if WIDTH == 8
+    return ((value[0] + value[4]) + (value[2] + value[6])) +
+           ((value[1] + value[5]) + (value[3] + value[7]));
+#elif WIDTH == 4
+    __m128d half = _mm256_castpd256_pd128(value) + _mm256_extractf128_pd(value, 1);
+    return half[0] + half[1];
+#else
+    return value[0] + value[1];
+#endif
+}
+
+INLINE bool any(mask where)
+{
+#if WIDTH == 8
+    return _mm512_movepi64_mask((__m512i)where) != 0;
+#elif defined(X86)
+    return X86(movemask_pd)((vec)where) != 0;
+#else
+    return (where[0] | where[1]) != 0;
+#endif
+}
+
+INLINE void raise_to(double *maximum, vec value)
+{
+    for (int lane = 0; lane < WIDTH; lane++)
+        *maximum = value[lane] > *maximum ? value[lane] : *maximum;
+}
+
+#endif

@@ -1,0 +1,147 @@
+/* Runs a kernel over the chunks, and picks the instruction set. */
+#include "sweeps.h"
+
+#include <stddef.h>
+#include <string.h>
+
+#include "pool.h"
+
+enum {
+    LEAST_CHUNK = 1024, /* elements; a smaller chunk costs more to claim than it balances */
+    MOST_CHUNKS = 256,  /* bounds the space for the chunks' records */
+    /* Elements of all vectors together that a thread needs before it repays its wake. */
+    WORK_PER_THREAD = 40000,
+    CACHE_LINE = 8, /* doubles */
+};
+
+extern const secant_kernel secant_kernels_baseline[SECANT_SWEEP_KINDS];
+#ifdef __x86_64__
+extern const secant_kernel secant_kernels_avx2[SECANT_SWEEP_KINDS];
+extern const secant_kernel secant_kernels_avx512[SECANT_SWEEP_KINDS];
+#endif
+
+static const struct {
+    const char *name;
+    const secant_kernel *kernels;
+} ISAS[] = {
+    {"baseline", secant_kernels_baseline},
+#ifdef __x86_64__
+    {"avx2", secant_kernels_avx2},
+    {"avx512", secant_kernels_avx512},
+#endif
+};
+
+const char *secant_isa_name(int isa)
+{
+    return isa >= 0 && (size_t)isa < sizeof ISAS / sizeof *ISAS ? ISAS[isa].name : NULL;
+}
+
+bool secant_isa_usable(int isa)
+{
+#ifdef __x86_64__
+    /* These also ask whether the operating system saves the registers. */
+    if (isa == 1)
+        return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    if (isa == 2)
+        return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+#endif
+    return isa == 0;
+}
+
+static int64_t round_up(int64_t value, int64_t multiple)
+{
+    return (value + multiple - 1) / multiple * multiple;
+}
+
+static int64_t chunk_length(int64_t n)
+{
+    return n <= LEAST_CHUNK ? LEAST_CHUNK : round_up(n / MOST_CHUNKS + 1, LEAST_CHUNK);
+}
+
+static int chunk_count(int64_t n, int64_t length)
+{
+    return n <= length ? 1 : (int)((n + length - 1) / length);
+}
+
+static int record_size(const secant_task *task)
+{
+    switch (task->kind) {
+    case SECANT_MEASURE:
+        return SECANT_ROWS + (task->whole_gram ? 6 * task->count : 4 * task->count - 2 * task->first);
+    case SECANT_RESIDUAL:
+        return SECANT_ROWS + task->count;
+    case SECANT_PRODUCTS:
+        return SECANT_ROWS + task->count * (2 + 4 * (task->last - task->first));
+    default:
+        return SECANT_COUNT + 1;
+    }
+}
+
+static int products_per_record(int count) { return 6 * count > 256 ? 6 * count : 256; }
+
+int secant_products_batch(int count)
+{
+    return count ? (products_per_record(count) / count - 2) / 4 : 1;
+}
+
+int64_t secant_records_size(int64_t n, int memory)
+{
+    int64_t longest = SECANT_ROWS + products_per_record(memory);
+    return chunk_count(n, chunk_length(n)) * round_up(longest, CACHE_LINE);
+}
+
+typedef struct {
+    const secant_space *space;
+    const secant_task *task;
+    int64_t length, stride;
+    int size;
+} plan;
+
+static void run_chunk(void *context, int chunk)
+{
+    const plan *p = context;
+    double *record = p->space->records + chunk * p->stride;
+    int64_t begin = chunk * p->length, padded = round_up(p->space->n, SECANT_PAD);
+    int64_t end = begin + p->length < padded ? begin + p->length : padded;
+    memset(record, 0, (size_t)p->size * sizeof *record);
+    ISAS[p->space->isa].kernels[p->task->kind](p->space, p->task, begin, end, record);
+}
+
+static void fold(double *restrict into, const double *restrict from, int size)
+{
+    for (int i = 0; i < SECANT_MAXIMA; i++)
+        into[i] = from[i] > into[i] ? from[i] : into[i];
+    for (int i = SECANT_MAXIMA; i < size; i++)
+        into[i] += from[i];
+}
+
+/* Every sweep of a solve gets the same number, so that no slice moves to another core's cache. */
+static int useful_threads(const secant_space *space, const secant_task *task)
+{
+    int64_t useful = space->n * (task->count + 6) / WORK_PER_THREAD;
+    return useful < space->threads ? (int)useful : space->threads;
+}
+
+const double *secant_sweep(secant_space *space, secant_task *task)
+{
+    int size = record_size(task);
+    plan p = {space, task, chunk_length(space->n), round_up(size, CACHE_LINE), size};
+    int chunks = chunk_count(space->n, p.length);
+    double *record = space->records;
+
+    secant_pool_run(run_chunk, &p, chunks, useful_threads(space, task));
+    for (int chunk = 1; chunk < chunks; chunk++)
+        fold(record, record + chunk * p.stride, size);
+
+    if (task->kind == SECANT_RESIDUAL || task->kind == SECANT_STEP || task->kind == SECANT_STORE)
+        task->pending.y = NULL;
+    if (task->kind == SECANT_STEP || task->kind == SECANT_STORE)
+        task->pending.s = NULL;
+    if (task->kind == SECANT_STORE)
+        return record; /* it sums nothing, so one rank may run it alone */
+    record[SECANT_REQUEST] = space->request;
+    if (space->reduce && space->reduce(space->context, record, size) != 0)
+        return NULL;
+    space->request = record[SECANT_REQUEST];
+    return record;
+}

@@ -1,0 +1,113 @@
+/* The sweeps: the only code that does arithmetic on vectors of the problem's length.
+ *
+ * A sweep runs one kernel over fixed chunks, adds the chunks' records in a fixed order, and passes
+ * the result through the reduction hook. Chunks depend on n alone, so threads change no bit. */
+#ifndef SECANT_SWEEPS_H
+#define SECANT_SWEEPS_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+enum {
+    /* Our vectors start on, and are padded with zeros to, a multiple of this many elements, so
+     * that no kernel has a remainder loop. */
+    SECANT_PAD = 8,
+};
+
+typedef enum {
+    SECANT_MEASURE,  /* take in the trial's gradient; products of the trial pair and g */
+    SECANT_RESIDUAL, /* d = H0 ((d or g) + Y b), and Y'd */
+    SECANT_STEP,     /* d = scale * (d or g) + S a + Y b, and the trial point x + t d */
+    SECANT_STORE,    /* write the pending pair, which RESIDUAL and STEP do in passing */
+    SECANT_PRODUCTS, /* S'v and Y'v, and the products of stored pairs with each other */
+    SECANT_FIT,      /* the diagonal of Liu and Nocedal 1989, eq. 4.3 */
+    SECANT_NUDGE,    /* d = a tiny downhill move of each variable whose gradient is too large */
+    SECANT_SIFT,     /* clear d where the nudge changed the gradient by more than its size */
+    SECANT_SWEEP_KINDS
+} secant_sweep_kind;
+
+/* A record is SECANT_MAXIMA maxima, then sums. */
+enum {
+    SECANT_REQUEST, /* the largest of the ranks' requests to stop */
+    SECANT_PEAK,    /* MEASURE: max-norm of the projected gradient; STEP: largest move beyond
+                       the rounding of its variable; FIT: largest element */
+    SECANT_DIP,     /* MEASURE: max-norm of g; STEP: 1 / (first breakpoint); FIT: 1 / smallest */
+    SECANT_MAXIMA,
+    SECANT_SLOPE = SECANT_MAXIMA, /* s'g, with the smooth part's gradient */
+    SECANT_SS,
+    SECANT_XX,
+    SECANT_PENALTY,        /* the L1 term at the trial */
+    SECANT_PENALTY_CHANGE, /* summed by element, so that it keeps its digits */
+    SECANT_COUNT,          /* NUDGE, SIFT: variables that remain */
+    SECANT_GG,             /* this, YY and YEY are multiplied by unit squared */
+    SECANT_SY,
+    SECANT_YY,
+    SECANT_SG,
+    SECANT_YG,
+    SECANT_YEY,
+    SECANT_SES,
+    SECANT_ROWS /* from here, groups of `count` products with rows of S or Y */
+};
+
+/* The long vectors of one solve. With a box, "g" in a product means the projected pseudo-gradient:
+ * zero for a variable that a bound or the L1 kink holds. */
+typedef struct {
+    int64_t n;
+    double *x, *g, *x_trial, *g_trial, *d;
+    double *diagonal;           /* E in H0 = gamma E, or null */
+    double *lower, *upper, *l1; /* the box: both bounds or neither, and L1 weights only with them */
+    bool single;                /* S and Y hold floats */
+    int isa, threads;
+    double request;
+    double *records;                                        /* see secant_records_size */
+    int (*reduce)(void *context, double *record, int size); /* null in a single process */
+    void *context;
+} secant_space;
+
+/* The pair of the step just accepted, not yet written. x_trial and g_trial still hold the old
+ * point, and the next sweeps over Y and S store it on their way. */
+typedef struct {
+    void *s, *y; /* the rows to write; null once written */
+    const void *s_previous, *y_previous;
+    double s_own, s_mix, y_own, y_mix; /* the row is own * difference + mix * previous */
+    /* With y goes the update of E (Gilbert and Lemarechal 1989), if yey > 0. */
+    double unit, yey, ses, floor;
+} secant_pending;
+
+/* What one sweep is to do. Each kind reads only its own fields. */
+typedef struct {
+    secant_sweep_kind kind;
+    int count;           /* pairs in use */
+    void **s, **y;       /* their rows, oldest first */
+    const double *a, *b; /* coefficients of the rows of S and of Y; null for none */
+    double scale;        /* RESIDUAL: gamma; STEP: weight of the base; NUDGE: relative size */
+    double t;            /* STEP: the trial's distance along d */
+    double unit;         /* MEASURE: a power of two near 1 / |g|, so that squares stay in range */
+    double threshold;    /* NUDGE: gradient tolerance; FIT: least denominator */
+    double least;        /* NUDGE: the size of a variable that is near zero */
+    const double *v;     /* MEASURE: the gradient, unpadded; PRODUCTS: a vector or null */
+    double *copy;        /* STEP: a second home for the trial point, or null */
+    int first, last;     /* PRODUCTS: the old pairs [first, last); MEASURE: rows of Y from first */
+    bool whole_gram;     /* MEASURE: every product of the trial pair, not only R's */
+    bool from_gradient;  /* RESIDUAL, STEP: the base is g, not d */
+    bool use_diagonal;   /* RESIDUAL: H0 is gamma E; MEASURE: sum y'Ey and s'(1/E)s */
+    secant_pending pending;
+} secant_task;
+
+typedef void (*secant_kernel)(const secant_space *space, const secant_task *task, int64_t begin,
+                              int64_t end, double *record);
+
+/* Runs the task, and returns its record, or null if the reduction hook failed. */
+const double *secant_sweep(secant_space *space, secant_task *task);
+
+/* How many old pairs one PRODUCTS sweep over `count` pairs has room for: at least one. */
+int secant_products_batch(int count);
+
+/* The doubles that space->records must hold. */
+int64_t secant_records_size(int64_t n, int memory);
+
+/* Instruction sets are numbered from 0, the baseline, to the widest; the name is null past it. */
+const char *secant_isa_name(int isa);
+bool secant_isa_usable(int isa);
+
+#endif
