@@ -1,0 +1,1 @@
+"""Typed kernels: the sweeps' callers, the history, and the small dense algebra."""

@@ -1,0 +1,185 @@
+"""The ring of pairs (s, y) and their Gram matrices."""
+
+import numpy as np
+
+from libc.string cimport memmove
+
+from secant._core.storage cimport address, zero_padding
+
+from secant._core.storage import long_rows
+
+cnp.import_array()
+
+
+cdef class History:
+    """The newest pairs, and the matrix H₀ that they update.
+
+    The upper triangle of SᵀY is always current. The rest of SᵀY, SᵀS and YᵀY is current for the
+    oldest `complete` pairs. H₀ is `gamma` times the identity, the diagonal or the preconditioner.
+    """
+
+    def __init__(self, Py_ssize_t n, int memory, bint single):
+        self.n = n
+        self.memory = memory
+        self.single = single
+        self.gamma = 1.0
+        # A sweep that stores a row also writes its padding, so no page is touched early.
+        self.rows = long_rows(2 * memory, n, np.float32 if single else np.float64, None)
+        self.pointers = np.empty(2 * memory, np.intp)
+        self.s = <void**> address(self.pointers)
+        self.y = self.s + memory
+        for i in range(2 * memory):
+            self.s[i] = <char*> address(self.rows) + i * cnp.PyArray_STRIDE(self.rows, 0)
+        self.matrices = np.zeros((3, memory, memory))
+        self.sy = address(self.matrices)
+        self.ss = self.sy + <Py_ssize_t> memory * memory
+        self.yy = self.ss + <Py_ssize_t> memory * memory
+        self.vectors = np.ones((4, memory))
+        self.s_scale = address(self.vectors)
+        self.y_scale = self.s_scale + memory
+        self.sg = self.y_scale + memory
+        self.yg = self.sg + memory
+
+    @property
+    def curvature(self):
+        """1/γ: the scale of B₀."""
+        return 1 / self.gamma
+
+    def add_diagonal(self):
+        """Make the diagonal the identity, allocating it if need be."""
+        if self.diagonal is None:
+            self.diagonal = long_rows(1, self.n, padding=1.0)[0]
+        self.diagonal[:] = 1.0
+        self.version += 1
+
+    def forget(self):
+        """Start again with no pairs. Until a new one comes, `recall` brings them back."""
+        if self.count:
+            self.hidden, self.hidden_gamma = self.count, self.gamma
+        self.count = self.complete = 0
+        self.version += 1
+
+    def recall(self):
+        if self.hidden:
+            self.count, self.hidden, self.gamma = self.hidden, 0, self.hidden_gamma
+            self.version += 1
+
+    cdef int push(self) noexcept:
+        """Make room for a pair, and return its index. The caller fills in its products."""
+        if self.count == self.memory:
+            self.drop_oldest()
+        self.hidden = 0
+        self.count += 1
+        self.version += 1
+        return self.count - 1
+
+    cdef void drop_oldest(self) noexcept:
+        cdef int m = self.memory
+        cdef void* s = self.s[0]
+        cdef void* y = self.y[0]
+        # Each array is shifted as a whole; what wraps round lands in the newest pair's places.
+        memmove(self.s, self.s + 1, (2 * m - 1) * sizeof(void*))
+        self.s[m - 1] = s
+        self.y[m - 1] = y
+        memmove(self.s_scale, self.s_scale + 1, (4 * m - 1) * sizeof(double))
+        cdef Py_ssize_t length = <Py_ssize_t> m * m * (3 if self.complete else 1) - m - 1
+        if length > 0:
+            memmove(self.sy, self.sy + m + 1, length * sizeof(double))
+        self.count -= 1
+        self.complete = max(self.complete - 1, 0)
+
+    cdef void set_column(self, int j, const double* products, int stride) noexcept:
+        """Take pair j's products with rows 0 to j: Sᵀy, Sᵀs, Yᵀy and Yᵀs, `stride` apart."""
+        cdef Py_ssize_t i, m = self.memory
+        for i in range(j + 1):
+            self.ss[i * m + j] = self.ss[j * m + i] = products[stride + i]
+            self.yy[i * m + j] = self.yy[j * m + i] = products[2 * stride + i]
+            self.sy[j * m + i] = products[3 * stride + i]
+            self.sy[i * m + j] = products[i]
+        self.complete = j + 1
+
+    cdef object row(self, void* start):
+        cdef Py_ssize_t offset = <char*> start - <char*> address(self.rows)
+        return self.rows[offset // cnp.PyArray_STRIDE(self.rows, 0)]
+
+    def pair(self, int i):
+        """Copies of the i-th oldest s and y, in double precision."""
+        if not 0 <= i < self.count:
+            raise IndexError(f"pair {i} of {self.count}")
+        return (
+            np.multiply(self.row(self.s[i]), self.s_scale[i], dtype=np.float64),
+            np.multiply(self.row(self.y[i]), self.y_scale[i], dtype=np.float64),
+        )
+
+    def scalars(self):
+        return {
+            "count": self.count,
+            "hidden": self.hidden,
+            "complete": self.complete,
+            "gamma": self.gamma,
+            "hidden_gamma": self.hidden_gamma,
+            "use_diagonal": self.use_diagonal,
+            "has_diagonal": self.diagonal is not None,
+        }
+
+    def restore(self, scalars):
+        """Take back `scalars`. The caller then fills `long_arrays` and `short_arrays`."""
+        count, hidden, complete = scalars["count"], scalars["hidden"], scalars["complete"]
+        if not (0 <= complete <= count <= self.memory and 0 <= hidden <= self.memory):
+            raise ValueError("its pair counts do not fit its memory")
+        if scalars["use_diagonal"] and not scalars["has_diagonal"]:
+            raise ValueError("its diagonal is missing")
+        self.count, self.hidden, self.complete = count, hidden, complete
+        self.gamma, self.use_diagonal = scalars["gamma"], scalars["use_diagonal"]
+        self.hidden_gamma = scalars["hidden_gamma"]
+        if scalars["has_diagonal"]:
+            self.add_diagonal()
+        for i in range(max(count, hidden)):
+            zero_padding(self.row(self.s[i]))
+            zero_padding(self.row(self.y[i]))
+        self.version += 1
+
+    def long_arrays(self):
+        """Views of the vectors in use, by name."""
+        arrays = {} if self.diagonal is None else {"diagonal": self.diagonal}
+        for i in range(max(self.count, self.hidden)):
+            arrays[f"s{i}"] = self.row(self.s[i])
+            arrays[f"y{i}"] = self.row(self.y[i])
+        return arrays
+
+    def short_arrays(self):
+        return {"gram": self.matrices, "per_pair": self.vectors}
+
+    def copy_pairs(self, History source not None):
+        """Take the newest pairs of `source`, which has the same n and precision.
+
+        Its scale γ comes too, and its diagonal if this history has one that adapts.
+        """
+        cdef int count = min(source.count, self.memory)
+        cdef int skipped = source.count - count
+        self.count, self.hidden, self.complete = count, 0, 0
+        self.version += 1
+        for i in range(count):
+            zero_padding(self.row(self.s[i]))
+            zero_padding(self.row(self.y[i]))
+            self.row(self.s[i])[:] = source.row(source.s[skipped + i])
+            self.row(self.y[i])[:] = source.row(source.y[skipped + i])
+        if source.use_diagonal and self.diagonal is not None and not self.use_diagonal:
+            self.diagonal[:] = source.diagonal
+            self.use_diagonal = True
+        self.gamma = source.gamma
+        kept = slice(skipped, source.count)
+        self.vectors[:, :count] = source.vectors[:, kept]
+        self.matrices[:, :count, :count] = source.matrices[:, kept, kept]
+
+    def __reduce__(self):
+        arrays = {**self.long_arrays(), **self.short_arrays()}
+        return History, (self.n, self.memory, self.single), (
+            self.scalars(), arrays, self.preconditioner
+        )
+
+    def __setstate__(self, state):
+        scalars, arrays, self.preconditioner = state
+        self.restore(scalars)
+        for name, array in {**self.long_arrays(), **self.short_arrays()}.items():
+            array[...] = arrays[name]

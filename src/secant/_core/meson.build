@@ -1,0 +1,46 @@
+numpy_headers = run_command(
+  py,
+  ['-c', 'import numpy; print(numpy.get_include())'],
+  check: true,
+).stdout().strip()
+
+cython_args = [
+  '-Xlanguage_level=3,boundscheck=False,wraparound=False,cdivision=True,cpow=True',
+  '-Xinitializedcheck=False,auto_pickle=False,infer_types=True,binding=False',
+  '-I' + meson.project_source_root() / 'src',
+]
+
+modules = [
+  'bfgs_model',
+  'compiled',
+  'dense',
+  'history',
+  'model',
+  'points',
+  'regularised_model',
+  'sr1_model',
+  'storage',
+  'sweeper',
+  'two_loop',
+  'unrolled_model',
+  'workspace',
+]
+foreach name : modules
+  py.extension_module(
+    name,
+    name + '.pyx',
+    cython_args: cython_args,
+    c_args: [
+      '-isystem' + numpy_headers,
+      '-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION',
+      '-fno-math-errno',
+    ],
+    include_directories: csrc,
+    # The sweeps own the pool of threads, so one module alone may link them.
+    dependencies: [cc.find_library('m', required: false), name == 'sweeper' ? sweeps : []],
+    subdir: 'secant/_core',
+    install: true,
+  )
+  py.install_sources(name + '.pyi', subdir: 'secant/_core')
+endforeach
+py.install_sources('__init__.py', subdir: 'secant/_core')

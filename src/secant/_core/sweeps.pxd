@@ -1,0 +1,62 @@
+# The C interface; csrc/sweeps.h documents it.
+from libc.stdint cimport int64_t
+
+
+cdef extern from "sweeps.h" nogil:
+    enum:
+        SECANT_PAD
+
+    ctypedef enum secant_sweep_kind:
+        SECANT_MEASURE, SECANT_RESIDUAL, SECANT_STEP, SECANT_STORE
+        SECANT_PRODUCTS, SECANT_FIT, SECANT_NUDGE, SECANT_SIFT
+
+    enum:
+        SECANT_REQUEST, SECANT_PEAK, SECANT_DIP, SECANT_MAXIMA
+        SECANT_SLOPE, SECANT_SS, SECANT_XX, SECANT_PENALTY, SECANT_PENALTY_CHANGE, SECANT_COUNT
+        SECANT_GG, SECANT_SY, SECANT_YY, SECANT_SG, SECANT_YG, SECANT_YEY, SECANT_SES, SECANT_ROWS
+
+    ctypedef struct secant_space:
+        int64_t n
+        double* x
+        double* g
+        double* x_trial
+        double* g_trial
+        double* d
+        double* diagonal
+        double* lower
+        double* upper
+        double* l1
+        bint single
+        int isa, threads
+        double request
+        double* records
+        int (*reduce)(void* context, double* record, int size) noexcept
+        void* context
+
+    ctypedef struct secant_pending:
+        void* s
+        void* y
+        const void* s_previous
+        const void* y_previous
+        double s_own, s_mix, y_own, y_mix
+        double unit, yey, ses, floor
+
+    ctypedef struct secant_task:
+        secant_sweep_kind kind
+        int count
+        void** s
+        void** y
+        const double* a
+        const double* b
+        double scale, t, unit, threshold, least
+        const double* v
+        double* copy
+        int first, last
+        bint whole_gram, from_gradient, use_diagonal
+        secant_pending pending
+
+    const double* secant_sweep(secant_space* space, secant_task* task)
+    int secant_products_batch(int count)
+    int64_t secant_records_size(int64_t n, int memory)
+    const char* secant_isa_name(int isa)
+    bint secant_isa_usable(int isa)
