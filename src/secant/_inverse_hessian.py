@@ -1,0 +1,79 @@
+"""The inverse Hessian that a run has learned, as an operator."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from secant._arrays import Vector, as_real_array
+from secant._core.history import History
+from secant._core.sweeper import Sweeper
+from secant._core.two_loop import apply_inverse
+from secant._machine import default_threads, instruction_set
+from secant._ranks import Ranks
+
+
+class InverseHessian:
+    """The L-BFGS matrix of the stored pairs that have positive curvature: symmetric and definite.
+
+    It acts on flat vectors, and `scipy.sparse.linalg.aslinearoperator` accepts it. Under MPI a
+    product is collective, and takes and gives this rank's slice.
+    """
+
+    dtype = np.dtype(np.float64)
+    __array_ufunc__ = None  # so that `array @ self` comes to __rmatmul__
+
+    def __init__(self, history: History, ranks: Ranks, threads: int | None) -> None:
+        self._history = history
+        self._version = history.version
+        self._ranks = ranks
+        self._threads = threads
+        self.shape = (history.n, history.n)
+
+    def _current_history(self) -> History:
+        if self._history.version != self._version:
+            raise RuntimeError(
+                "this hess_inv is stale: the run has moved on since. Take optimizer.result again"
+            )
+        return self._history
+
+    def matvec(self, v: ArrayLike) -> Vector:
+        """The product with a vector, in the vector's own shape."""
+        vector = as_real_array("v", v)
+        if vector.size != self.shape[0]:
+            raise ValueError(f"v has {vector.size} elements, but hess_inv has shape {self.shape}")
+        threads = self._threads or default_threads(shares_cores=False)
+        history = self._current_history()
+        sweeper = Sweeper(history, instruction_set(), threads, self._ranks.reduction)
+        return apply_inverse(sweeper, vector.reshape(-1)).reshape(vector.shape)
+
+    rmatvec = matvec
+
+    def __matmul__(self, other: ArrayLike) -> Vector:
+        array = as_real_array("the operand of hess_inv", other)
+        if array.ndim == 2 and array.shape[0] == self.shape[0] and array.size:
+            return np.stack([self.matvec(column) for column in array.T], axis=1)
+        return self.matvec(array)
+
+    def __rmatmul__(self, other: ArrayLike) -> Vector:
+        return (self @ as_real_array("the operand of hess_inv", other).T).T
+
+    def todense(self) -> Vector:
+        """The n × n matrix."""
+        if self._ranks.size > 1:
+            raise RuntimeError("a hess_inv that is spread over ranks has no dense form")
+        return self @ np.eye(self.shape[0])
+
+    def __repr__(self) -> str:
+        return f"<{self.shape[0]}×{self.shape[1]} inverse Hessian operator>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._ranks.size > 1:
+            raise TypeError("a hess_inv that is spread over ranks cannot be pickled")
+        return {"history": self._history, "stale": self._history.version != self._version}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        InverseHessian.__init__(self, state["history"], Ranks(None), None)
+        self._version -= state["stale"]

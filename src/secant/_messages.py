@@ -1,0 +1,83 @@
+"""What a result says: what happened, with the numbers, and what to try."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from secant._arrays import first_index
+from secant._status import Status
+
+if TYPE_CHECKING:
+    from secant._run import Run
+
+
+def _bad_start(run: Run) -> str:
+    work = run.work
+    faults = [] if math.isfinite(work.f) else [f"f is {work.f}"]
+    if run.njev and (index := first_index(~np.isfinite(work.g))) is not None:
+        faults.append(f"the gradient is {work.g[index]} at index {index}")
+    fault = " and ".join(faults) or "the gradient is not finite on another rank"
+    return f"Not finite at the start: at x0, {fault}. Start where both f and g are defined."
+
+
+def _stall_advice(run: Run) -> str:
+    if run.differences:
+        return "Differences may be too coarse here: pass jac, or remove a large constant from f."
+    other = "" if run.method.name == "auto" else "try method='auto', "
+    return (
+        f"f may be noisy, badly scaled or not smooth here: {other}rescale the variables, "
+        "loosen gtol, or run secant.check_gradient."
+    )
+
+
+def describe(status: Status, run: Run, g_max: float) -> str:
+    """`g_max` belongs to the point that the result holds."""
+    limits = run.limits
+    norm = "projected gradient" if run.layout.bounds or run.layout.l1 else "gradient"
+    gradient = f"the {norm}'s max-norm is {g_max:.3g}"
+    gap = f"{gradient}, against a target of {run.target:.3g}"
+    match status:
+        case Status.CONVERGED:
+            return f"Converged: {gradient}, within the target of {run.target:.3g}."
+        case Status.WORKING_PRECISION if not run.probe.reach:
+            return (
+                "Converged to working precision: the gradient is within the rounding error of "
+                f"its differences, which is up to {run.differences and run.differences.error:.3g}."
+            )
+        case Status.WORKING_PRECISION:
+            return (
+                f"Converged to working precision: {gap}, but no descent is left, and moving x by "
+                f"{run.probe.reach:.0e} of itself changes the gradient by more than that."
+            )
+        case Status.SMALL_DECREASE:
+            return (
+                f"The last step changed f by {abs(run.decrease):.3g}, within ftol={limits.ftol:.3g}; "
+                f"{gradient}. Lower ftol to go further."
+            )
+        case Status.STALLED:
+            return f"Stalled, even after a restart: {gap}. {_stall_advice(run)}"
+        case Status.WRONG_GRADIENT:
+            return (
+                "The gradient disagrees with f: however short the step, f changes by "
+                f"{run.watch.wrong_ratio:.3g} times what the gradient predicts. Run "
+                "secant.check_gradient at this x; if it passes, f is not smooth here."
+            )
+        case Status.NOT_FINITE_AT_START:
+            return _bad_start(run)
+        case Status.UNBOUNDED:
+            return (
+                f"f seems unbounded below: it has fallen to {run.work.f:.3g}, with ‖x‖ at "
+                f"{run.work.x_norm:.3g}. Check its sign, or add bounds or a penalty."
+            )
+        case Status.MAX_ITERATIONS | Status.MAX_EVALUATIONS | Status.MAX_TIME:
+            name = status.name.lower()
+            return f"Reached {name}={getattr(limits, name)}: {gap}. Raise it to go further."
+        case Status.CALLBACK:
+            return f"Stopped by the callback after {run.nit} iterations: {gap}."
+    state = "Still running" if status is Status.RUNNING else "Interrupted"
+    if not run.trials:
+        return f"{state}, before the first evaluation."
+    return f"{state} after {run.nfev} evaluations: {gap}."

@@ -1,0 +1,44 @@
+"""The table of methods."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from secant._checks import one_of
+from secant._methods.auto import AutoMethod
+from secant._methods.base import Method
+from secant._methods.lbfgs import LBFGS, LbfgsMethod
+from secant._methods.lmbfgs import LMBFGS, LmbfgsMethod
+from secant._methods.lsr1 import LSR1, Lsr1Method
+from secant._methods.rlbfgs import RLBFGS, RlbfgsMethod, RlbfgsSwMethod
+from secant._methods.tr_lbfgs import TRLBFGS, TrLbfgsMethod
+
+_ALL: tuple[type[Method[Any]], ...] = (
+    AutoMethod,
+    LbfgsMethod,
+    TrLbfgsMethod,
+    Lsr1Method,
+    RlbfgsMethod,
+    RlbfgsSwMethod,
+    LmbfgsMethod,
+)
+TABLE = {method.name: method for method in _ALL}
+METHODS = tuple(TABLE)
+
+MethodChoice = str | LBFGS | TRLBFGS | LSR1 | RLBFGS | LMBFGS
+
+
+def choose_method(choice: Any) -> tuple[type[Method[Any]], Any]:
+    """The method and its parameters, from a name or a parameter object."""
+    for method in _ALL:
+        if type(choice) is method.parameter_class:
+            return method, choice
+    name = choice.lower() if isinstance(choice, str) else choice
+    one_of("method, unless it is an object such as secant.LBFGS(),", name, TABLE)
+    return TABLE[name], TABLE[name].parameter_class()
+
+
+def require_support(method: type[Method[Any]], option: str) -> None:
+    if option not in method.serves:
+        able = " or ".join(repr(other.name) for other in _ALL if option in other.serves)
+        raise ValueError(f"method {method.name!r} cannot serve {option}; use {able}")

@@ -1,0 +1,102 @@
+"""L-BFGS with a line search (Liu and Nocedal 1989, Algorithm 2.1)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from secant._checks import between, one_of
+from secant._methods.base import Method, preconditioned_gamma
+from secant._methods.wolfe_search import WolfeSearch
+from secant._plain_data import UNSAVED
+
+# The safeguard on eq. 4.3: its least denominator, and how far an element may stray from γ.
+_LEAST_DENOMINATOR = 1e-10
+_WIDEST_SPREAD = 1e2
+
+
+@dataclass(frozen=True, kw_only=True)
+class LBFGS:
+    """The parameters of "lbfgs"."""
+
+    scaling: Literal["M1", "M2", "M3", "M4"] = "M3"
+    """H₀: the identity, γI from the first step, γI from the newest, or a fitted diagonal."""
+    c1: float = 1e-4
+    """The share of the predicted decrease that a step must achieve."""
+    c2: float = 0.9
+    """The share of the slope that may remain after a step."""
+    accurate: bool = False
+    """Interpolate at least once in each iteration, as in the paper's Table 9."""
+
+    def __post_init__(self) -> None:
+        one_of("scaling", self.scaling, ("M1", "M2", "M3", "M4"))
+        between("c2", self.c2, between("c1", self.c1, 0, 0.5), 1)
+
+
+@dataclass
+class LbfgsMethod(Method[LBFGS]):
+    name = "lbfgs"
+    parameter_class = LBFGS
+    serves = ("preconditioner",)
+
+    search: WolfeSearch = field(default_factory=WolfeSearch)
+    pairs_seen: int = 0  # since the last restart
+    preconditioned: bool = field(init=False, metadata=UNSAVED)
+
+    def __post_init__(self) -> None:
+        history = self.work.history
+        self.work.weighs_pairs = history.use_diagonal
+        self.preconditioned = history.use_diagonal or history.preconditioner is not None
+        if self.parameters.scaling == "M4":
+            if self.preconditioned:
+                raise ValueError("scaling M4 fits its own H₀, so it takes no preconditioner")
+            history.add_diagonal()
+
+    def abandon_search(self) -> None:
+        self.search.trials = 0
+
+    def restart(self) -> None:
+        self.pairs_seen = 0
+        self.work.history.use_diagonal = self.work.weighs_pairs
+        self.scale_first_step(preconditioned=self.preconditioned)
+
+    def propose(self) -> None:
+        work, search = self.work, self.search
+        if search.trials:
+            work.place(search.t)
+        else:
+            work.newton_step(1.0)
+            search.begin(0.0, work.f, work.slope / work.t if work.t else 0.0, 1.0)
+
+    def judge(self) -> bool:
+        work, parameters = self.work, self.parameters
+        if not self.search.ends(
+            work, parameters.c1, parameters.c2, least_trials=1 + parameters.accurate
+        ):
+            return False
+        work.accept()
+        if work.pair_gamma:
+            work.remember()
+            self.pairs_seen += 1
+            self._scale(parameters.scaling)
+        else:  # only after a search that ended without the curvature condition
+            work.history.gamma *= max(work.t, 1.0)
+        return True
+
+    def _scale(self, scaling: str) -> None:
+        """Section 4."""
+        work, history = self.work, self.work.history
+        if scaling == "M1":
+            history.gamma = 1.0
+        elif scaling == "M2" and self.pairs_seen > 1:
+            return
+        elif history.preconditioner is not None:
+            history.gamma = preconditioned_gamma(work, work.sy)
+        else:
+            history.gamma = gamma = work.weighted_gamma if self.preconditioned else work.pair_gamma
+            if scaling == "M4" and self.pairs_seen > history.memory:
+                low, high = work.fit_diagonal(_LEAST_DENOMINATOR)
+                history.use_diagonal = (
+                    gamma / _WIDEST_SPREAD <= low <= high <= gamma * _WIDEST_SPREAD
+                )
+                history.gamma = 1.0 if history.use_diagonal else gamma

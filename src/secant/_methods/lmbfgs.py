@@ -1,0 +1,89 @@
+"""Modified-secant L-BFGS in a trust region: a reconstruction of Yang and others 2013, Algorithm 3.
+
+The secant equation is that of Zhang and Xu 2001, with u = y. The radius follows Nocedal and
+Wright 2006, Algorithm 4.1.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from secant._checks import between
+from secant._core.unrolled_model import UnrolledModel
+from secant._methods.base import EPSILON, GROWTH, Method, reduction_ratio
+from secant._plain_data import UNSAVED
+
+# The radius shrinks below the first reduction ratio, and grows above the second.
+_POOR, _GOOD = 0.25, 0.75
+_SHRINK, _GROW = 0.25, 2.0
+# θ holds six times a difference of two values of f, each good to some ten roundings.
+_THETA_ROUNDING = 120 * EPSILON
+
+
+@dataclass(frozen=True, kw_only=True)
+class LMBFGS:
+    """The parameters of "lmbfgs"."""
+
+    eta: float = 1e-4
+    """The share of the predicted decrease that a step must exceed."""
+    epsilon: float = 1e-4
+    """The least share of sᵀy that the modified pair keeps."""
+    cg_tolerance: float = 1e-8
+    """CG stops at a residual of this share of ‖g‖. Its steps touch no long vector, so are cheap."""
+
+    def __post_init__(self) -> None:
+        between("eta", self.eta, 0, _POOR)
+        between("epsilon", self.epsilon, 0, 1)
+        between("cg_tolerance", self.cg_tolerance, 0, 1)
+
+
+@dataclass
+class LmbfgsMethod(Method[LMBFGS]):
+    name = "lmbfgs"
+    parameter_class = LMBFGS
+
+    radius: float = 1.0
+    predicted: float = 0.0
+    on_boundary: bool = False
+    model: UnrolledModel = field(init=False, metadata=UNSAVED)
+
+    def __post_init__(self) -> None:
+        self.work.whole_gram = True
+        self.model = UnrolledModel(self.work)
+
+    def abandon_search(self) -> None:
+        self.radius = self.first_length()
+
+    def restart(self) -> None:
+        self.scale_first_step()
+
+    def propose(self) -> None:
+        work, model = self.work, self.model
+        self.radius = min(self.radius, work.max_step)
+        model.step(work.history.curvature, self.radius, self.parameters.cg_tolerance)
+        self.predicted, self.on_boundary = model.predicted, model.on_boundary
+
+    def wants_gradient(self, f: float) -> bool:
+        return reduction_ratio(self.work.f, f, self.predicted) > self.parameters.eta
+
+    def judge(self) -> bool:
+        work = self.work
+        ratio = reduction_ratio(work.f, work.trial_f, self.predicted)
+        if ratio < _POOR:
+            self.radius = _SHRINK * work.step_norm
+        elif ratio > _GOOD and self.on_boundary:
+            self.radius *= _GROW
+        if not work.measured:
+            return False
+
+        theta = 6 * (work.f - work.trial_f) + 3 * (work.slope + work.trial_slope)
+        if abs(theta) <= _THETA_ROUNDING * abs(work.f):
+            theta = 0.0
+        work.accept()
+        if work.pair_gamma:
+            y_scale = max(1 + theta / work.sy, self.parameters.epsilon)
+            work.remember(y_scale)
+            work.history.gamma = work.pair_gamma / y_scale
+        else:
+            work.history.gamma *= GROWTH
+        return True

@@ -1,0 +1,149 @@
+"""Limited-memory SR1 in a trust region (Lu 1996, Algorithm 3.1)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+from secant._checks import between, one_of
+from secant._core.sr1_model import Sr1Model
+from secant._methods.base import GROWTH, Method, predicted_fall
+from secant._plain_data import UNSAVED
+
+_SCALINGS = ("sy/ss", "y/s", "yy/sy", "positive-above", "positive-below")
+# Algorithms 4.5 and 4.6 keep this far from the γ at which B becomes singular.
+_ABOVE, _BELOW = 1.1, 0.9
+# Algorithm 3.8 keeps the new radius between these shares of the old.
+_LEAST_SHRINK, _MOST_SHRINK = 0.5, 0.1
+# Line 12: however often it shrank, the next iteration starts with this share of the radius.
+_LEAST_CARRIED = 0.05
+# Ours: on a straight line the doubling would never end, so it goes on in the next iteration.
+_MOST_DOUBLINGS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class LSR1:
+    """The parameters of "lsr1"."""
+
+    scaling: Literal["sy/ss", "y/s", "yy/sy", "positive-above", "positive-below"] = "positive-above"
+    """γ in B₀ = γI: yᵀs/sᵀs, ‖y‖/‖s‖, yᵀy/yᵀs, Algorithm 4.5 or Algorithm 4.6."""
+    alpha: float = 1e-4
+    """The share of the linear decrease that a step must achieve."""
+    mu: float = 0.5
+    """The share of the predicted decrease at which the radius doubles."""
+    rho: float = 1e-7
+    """The least cosine between s and y − Bs at which a pair is used."""
+
+    def __post_init__(self) -> None:
+        one_of("scaling", self.scaling, _SCALINGS)
+        between("alpha", self.alpha, 0, 0.5)
+        between("mu", self.mu, 0, 1)
+        between("rho", self.rho, 0, 1)
+
+
+@dataclass
+class Lsr1Method(Method[LSR1]):
+    name = "lsr1"
+    parameter_class = LSR1
+
+    radius: float = 1.0
+    radius_before_shrinking: float = 0.0  # zero until a trial of this iteration is rejected
+    doublings: int = 0
+    predicted: float = 0.0
+    on_boundary: bool = False
+    model: Sr1Model = field(init=False, metadata=UNSAVED)
+    prepared: bool = field(default=False, metadata=UNSAVED)
+
+    def __post_init__(self) -> None:
+        self.work.whole_gram = True
+        self.model = Sr1Model(self.work, self.dimension)
+
+    def start(self) -> None:
+        """γ₀ is 1, as in Algorithm 4.5."""
+        self.abandon_search()
+
+    def abandon_search(self) -> None:
+        self._begin_iteration(self.first_length())
+
+    def restart(self) -> None:
+        self.scale_first_step()
+
+    def _begin_iteration(self, radius: float) -> None:
+        self.radius, self.radius_before_shrinking = radius, 0.0
+        self.doublings, self.prepared = 0, False
+
+    def propose(self) -> None:
+        work, model = self.work, self.model
+        if not self.prepared:
+            model.prepare(work.history.curvature, self.parameters.rho)
+            self.prepared = True
+        self.radius = min(self.radius, work.max_step)
+        self.predicted = predicted_fall(work, model.step(self.radius))
+        self.on_boundary = model.on_boundary
+
+    def _invites_doubling(self, f: float) -> bool:
+        """Lines 13 and 18."""
+        return (
+            self.on_boundary
+            and self.work.f - f >= self.parameters.mu * self.predicted
+            and not self.radius_before_shrinking
+            and self.doublings < _MOST_DOUBLINGS
+            and self.radius < self.work.max_step
+        )
+
+    def wants_gradient(self, f: float) -> bool:
+        """A trial that doubling leaves behind may yet be returned to, so it needs g too."""
+        work = self.work
+        if self.doublings:
+            return f <= work.kept_f or self._invites_doubling(f)
+        return f <= work.f + self.parameters.alpha * work.slope
+
+    def judge(self) -> bool:
+        work = self.work
+        if work.measured and self._invites_doubling(work.trial_f):
+            work.keep_trial()
+            self.doublings += 1
+            self.radius *= 2
+            return False
+        if self.doublings:
+            if not work.measured:
+                work.restore_trial()
+            self._begin_iteration(0.5 * self.radius)
+        elif work.measured:
+            self._begin_iteration(max(self.radius, _LEAST_CARRIED * self.radius_before_shrinking))
+        else:
+            self._shrink()
+            return False
+        work.accept()
+        if work.y_norm < math.inf and work.step_norm > 0:
+            work.remember()
+            self._scale(self.parameters.scaling)
+        return True
+
+    def _shrink(self) -> None:
+        """Algorithm 3.8, with the interpolated radius kept."""
+        work = self.work
+        self.radius_before_shrinking = self.radius_before_shrinking or self.radius
+        bend = work.trial_f - work.f - work.slope
+        share = -0.5 * work.slope / bend if bend else _LEAST_SHRINK
+        self.radius = min(max(share, _MOST_SHRINK), _LEAST_SHRINK) * work.step_norm
+
+    def _scale(self, scaling: str) -> None:
+        """Chapter 4. Where no rule gives a positive γ, the last one stays."""
+        work, history = self.work, self.work.history
+        curvature = 0.0
+        if scaling == "sy/ss":
+            curvature = work.sy / work.step_norm / work.step_norm
+        elif scaling == "y/s":
+            curvature = work.y_norm / work.step_norm
+        elif scaling == "positive-above":
+            curvature = _ABOVE * self.model.definite_limit(history.curvature, True)
+        elif scaling == "positive-below":
+            curvature = _BELOW * self.model.definite_limit(history.curvature, False)
+        if not curvature and work.sy > 0:
+            curvature = work.y_norm / work.sy * work.y_norm
+        if 0 < curvature < math.inf:
+            history.gamma = 1 / curvature
+        elif not work.y_norm:  # a straight line, which the thesis does not consider
+            history.gamma *= GROWTH

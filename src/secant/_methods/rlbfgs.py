@@ -1,0 +1,165 @@
+"""Regularised L-BFGS (Tankaria, Sugimoto and Yamashita 2021, Algorithms 2.1 and 4.1)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from secant._checks import between, whole_number
+from secant._core.regularised_model import RegularisedModel
+from secant._methods.base import Method, reduction_ratio
+from secant._methods.wolfe_search import WolfeSearch
+from secant._plain_data import UNSAVED
+
+# Where y = 0, section 4.3 makes γ infinite, and H₀ is I/μ. So is it with a γ this far above 1/μ.
+_FLAT = 1e-16
+
+
+@dataclass(frozen=True, kw_only=True)
+class RLBFGS:
+    """The parameters of "rlbfgs"."""
+
+    eta1: float = 0.01
+    """The reduction ratio below which a trial is rejected and μ rises."""
+    eta2: float = 0.9
+    """The reduction ratio from which μ falls."""
+    gamma1: float = 0.1
+    """The factor by which μ falls."""
+    gamma2: float = 10.0
+    """The factor by which μ rises."""
+    mu_min: float = 1e-3
+    mu0: float = 1.0
+    """The first μ. The paper gives none."""
+    window: int = 8
+    """A trial is compared with the highest f of this many earlier iterates; 0 is monotone."""
+    alpha: float = 1e-8
+    """The least curvature sᵀy/sᵀs that γ may assume. The paper says only that it is small."""
+
+    def __post_init__(self) -> None:
+        between("eta2", self.eta2, between("eta1", self.eta1, 0, 1), 1)
+        between("gamma1", self.gamma1, 0, 1)
+        between("gamma2", self.gamma2, 1)
+        between("mu_min", self.mu_min, 0)
+        between("mu0", self.mu0, 0)
+        between("alpha", self.alpha, 0)
+        object.__setattr__(self, "window", whole_number("window", self.window, 0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class RLBFGSSW(RLBFGS):
+    """The parameters of "rlbfgs-sw": those of "rlbfgs", and the Wolfe conditions' constants."""
+
+    c1: float = 1e-4
+    c2: float = 0.9
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        between("c2", self.c2, between("c1", self.c1, 0, 0.5), 1)
+
+
+R = TypeVar("R", bound=RLBFGS)
+
+
+@dataclass
+class RlbfgsMethod(Method[R]):
+    name = "rlbfgs"
+    parameter_class = RLBFGS
+
+    mu: float = 1.0
+    earlier: list[float] = field(default_factory=list)  # f at the iterates in the window
+    model: RegularisedModel = field(init=False, metadata=UNSAVED)
+
+    def __post_init__(self) -> None:
+        self.work.whole_gram = True
+        self.model = RegularisedModel(self.work)
+
+    def start(self) -> None:
+        super().start()
+        self.mu = max(self.parameters.mu0, self.parameters.mu_min)
+
+    def abandon_search(self) -> None:
+        self.mu = self.parameters.mu_min
+
+    def restart(self) -> None:
+        self.scale_first_step()
+        self.mu = max(self.work.history.curvature, self.parameters.mu_min)
+        self.earlier = []
+
+    def propose(self) -> None:
+        self.model.step(self.work.history.curvature, self.mu)
+
+    def _ratio(self, f: float) -> float:
+        """Eq. 2.3, or once the window is full, its form in section 4.2."""
+        work = self.work
+        full = 0 < len(self.earlier) == self.parameters.window
+        reference = max(work.f, *self.earlier) if full else work.f
+        # t is 1 unless max_step has cut the step.
+        return reduction_ratio(reference, f, -work.slope * (1 - 0.5 * work.t))
+
+    def wants_gradient(self, f: float) -> bool:
+        return self._ratio(f) >= self.parameters.eta1
+
+    def judge(self) -> bool:
+        if not self._steer():
+            return False
+        self._move()
+        return True
+
+    def _steer(self) -> bool:
+        """Steps 2-2 and 3: update μ, and return whether the trial is acceptable."""
+        parameters = self.parameters
+        if not self.work.measured:
+            self.mu *= parameters.gamma2
+        elif self._ratio(self.work.trial_f) >= parameters.eta2:
+            self.mu = max(parameters.gamma1 * self.mu, parameters.mu_min)
+        return self.work.measured
+
+    def _move(self) -> None:
+        work = self.work
+        self.earlier.append(work.f)
+        del self.earlier[: max(len(self.earlier) - self.parameters.window, 0)]
+        work.accept()
+        sy = max(work.sy, self.parameters.alpha * work.step_norm * work.step_norm)  # section 4.3
+        if work.y_norm < math.inf and sy > 0:
+            work.remember()
+            work.history.gamma = 1 / max(work.y_norm / sy * work.y_norm, _FLAT * self.mu)
+
+
+@dataclass
+class RlbfgsSwMethod(RlbfgsMethod[RLBFGSSW]):
+    """Where the least μ still leaves a step too short, a line search goes on from its end."""
+
+    name = "rlbfgs-sw"
+    parameter_class = RLBFGSSW
+
+    search: WolfeSearch = field(default_factory=WolfeSearch)
+    searching: bool = False
+
+    def abandon_search(self) -> None:
+        super().abandon_search()
+        self.searching, self.search.trials = False, 0
+
+    def propose(self) -> None:
+        if self.searching:
+            self.work.place(self.search.t)
+        else:
+            super().propose()
+
+    def wants_gradient(self, f: float) -> bool:
+        return self.searching or super().wants_gradient(f)
+
+    def judge(self) -> bool:
+        work, parameters = self.work, self.parameters
+        if self.searching:
+            self.searching = not self.search.ends(work, parameters.c1, parameters.c2)
+        else:
+            least_mu = self.mu == parameters.mu_min
+            if not self._steer():
+                return False
+            if least_mu and work.t == 1 and work.trial_slope < parameters.c2 * work.slope:  # 4.5
+                self.search.begin(1.0, work.trial_f, work.trial_slope, 2.0)
+                self.searching = True
+        if not self.searching:
+            self._move()
+        return not self.searching

@@ -1,0 +1,321 @@
+"""One solve: it counts evaluations, drives the method, and decides when and how it ends."""
+
+from __future__ import annotations
+
+import enum
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from secant._arrays import Vector, as_value, as_vector
+from secant._core.workspace import Workspace
+from secant._differences import Differences
+from secant._inverse_hessian import InverseHessian
+from secant._layout import Layout
+from secant._limits import Limits
+from secant._messages import describe
+from secant._probe import Probe
+from secant._progress import Progress, open_progress
+from secant._ranks import Ranks
+from secant._result import TRACE_FIELDS, Result, Snapshot
+from secant._status import SUCCESSES, Status
+from secant._watch import Watch
+
+INF = math.inf
+RUNNING = Status.RUNNING
+
+
+class Phase(enum.IntEnum):
+    START = 0  # evaluating x₀
+    SEARCH = 1
+    REMEASURE = 2  # evaluating x again, with better differences
+    PROBE = 3
+
+
+SEARCH = Phase.SEARCH
+
+
+class Run:
+    """The state behind `Optimizer` and `minimize`.
+
+    Under MPI every decision here rests on numbers that all ranks share. What one rank alone sees,
+    a clock or a callback, becomes the workspace's `request`, which the next sweep spreads.
+    """
+
+    def __init__(
+        self, layout: Layout, work: Workspace, limits: Limits, ranks: Ranks, threads: int | None
+    ) -> None:
+        self.layout, self.work, self.ranks, self.threads = layout, work, ranks, threads
+        self.method = layout.method(work, layout.parameters, layout.dimension)
+        self.watch, self.probe = Watch(), Probe()
+        self.differences: Differences | None = None
+        self.callback: Callable[[Snapshot], object] | None = None
+        self.progress: Progress | None = None
+        self.observed = False
+        self.shared = ranks.size > 1
+
+        self.status, self.phase = RUNNING, Phase.START
+        self.nit = self.nfev = self.njev = self.trials = 0
+        self.first_g_max = self.decrease = INF
+        self.trace: list[float] = []
+        self.placed = self.asked = False
+        self.busy = False  # while true, the state is no fit checkpoint
+        self.final: Result | None = None
+        work.f = work.g_max = math.nan
+        self.started = time.monotonic()
+        self.set_limits(limits)
+
+    def set_limits(self, limits: Limits) -> None:
+        self.limits = limits
+        self.work.max_step = limits.max_step or INF
+        self.target = limits.gradient_target(self.first_g_max)
+        self.last_iteration = INF if limits.max_iterations is None else limits.max_iterations
+        cost = 1 + (self.differences.cost if self.differences else 0)
+        # The greatest count at which one more trial, with its gradient, is within the limit.
+        self.last_evaluation = (limits.max_evaluations or INF) - cost
+        self.deadline = 0.0 if limits.max_time is None else self.started + limits.max_time
+
+    def observe(self, callback: Callable[[Snapshot], object] | None, *, progress: bool) -> None:
+        self.callback = callback
+        self.progress = (
+            open_progress(self.method.name) if progress and not self.ranks.rank else None
+        )
+        self.observed = callback is not None or self.progress is not None
+
+    def ask(self) -> Vector:
+        if not self.placed:  # the run has ended, or an exception cut the last tell short
+            self.resume()
+        if self.status is not RUNNING:
+            raise RuntimeError(f"the run has ended ({self.status.name}); read optimizer.result")
+        self.asked = True
+        return self.work.hand_out()
+
+    def tell(self, f: Any, g: Any) -> None:
+        work, method = self.work, self.method
+        if not self.asked:
+            raise RuntimeError("tell needs a point to tell about: call ask first, once per tell")
+        f = float(f) if isinstance(f, float) else as_value(f)
+        if self.shared:
+            f = work.largest(f)
+        f += work.penalty
+        searching = self.phase is SEARCH
+        lazy = callable(g)
+        if -INF < f < INF and (not searching or method.wants_gradient(f)):
+            if lazy:
+                g, lazy = g(), False
+                self.nfev += self.differences.cost if self.differences else 0
+            if not work.measure(f, g):
+                work.measure(f, as_vector("the gradient", g, work.shape))
+        else:
+            work.note(f)
+            self.watch.saw_minus_infinity |= f == -INF
+
+        self.busy = True
+        self.asked = self.placed = False
+        self.nfev += 1
+        self.trials += 1
+        self.njev += not lazy
+        previous_f = work.f
+        if not searching:
+            self._tell_aside(f, None if lazy else g)
+        elif method.judge():
+            self._moved(previous_f)
+        elif not self.watch.rejected(work):
+            self._stalled()
+        self.advance()
+        self.busy = False
+
+    def _moved(self, previous_f: float) -> None:
+        work = self.work
+        self.nit += 1
+        self.trace += (self.nit, self.nfev, work.f, work.g_max, work.step_norm)
+        self.decrease = previous_f - work.f
+        hopeful = self.watch.accepted(work, self.trials)
+        if work.g_max <= self.target or self.limits.ftol:
+            self._test_tolerances()
+        if self.status is RUNNING and self.phase is SEARCH:
+            if work.x_norm > self.watch.runaway_norm and work.f < self.watch.runaway_f:
+                self.status = Status.UNBOUNDED
+            elif not hopeful:
+                self._stalled()
+        if self.observed:
+            self._report()
+
+    def _report(self) -> None:
+        work = self.work
+        if self.progress:
+            self.progress.update(self.nit, self.nfev, work.f, work.g_max)
+        if self.callback is not None:
+            x, g = (array.reshape(work.shape).copy() for array in (work.x, work.g))
+            self.busy = False
+            try:
+                self.callback(Snapshot(x, work.f, g, self.nit, self.nfev))
+            except StopIteration:
+                work.request = Status.CALLBACK
+            self.busy = True
+
+    def _tell_aside(self, f: float, g: Any) -> None:
+        """Take an evaluation that is not a method's trial."""
+        work = self.work
+        if self.phase is Phase.PROBE:
+            verdict = self.probe.judge(work)
+            if verdict is not None:
+                self.status = Status.WORKING_PRECISION if verdict else Status.STALLED
+        elif work.measured:
+            work.accept()
+            self.watch.renew()
+            if not self.nit:
+                self._begin()
+            else:
+                self.method.abandon_search()
+            self.phase = SEARCH
+            self._test_tolerances()
+        elif self.phase is Phase.REMEASURE:
+            self.status = Status.STALLED
+        else:
+            unknown = g is None or (not math.isfinite(f) and np.size(g) != work.g.size)
+            work.g[:] = math.nan if unknown else as_vector("the gradient", g, work.shape)
+            work.f, self.status = f, Status.NOT_FINITE_AT_START
+
+    def _begin(self) -> None:
+        work = self.work
+        self.first_g_max = work.g_max
+        self.target = self.limits.gradient_target(work.g_max)
+        self.trace = [0, self.nfev, work.f, work.g_max, 0.0]
+        self.watch.begin(work)
+        self.method.start()
+
+    def _test_tolerances(self) -> None:
+        work = self.work
+        if work.g_max <= self.target:
+            if self.differences is None:
+                self.status = Status.CONVERGED
+            elif (verdict := self.differences.verdict(self.target, self.nfev)) is None:
+                self._remeasure()
+            else:
+                self.status = verdict
+        elif self.limits.ftol:
+            size = max(abs(work.f), abs(work.f + self.decrease), 1.0)
+            if self.decrease < INF and abs(self.decrease) <= self.limits.ftol * size:
+                self.status = Status.SMALL_DECREASE
+
+    def _remeasure(self) -> None:
+        self.phase, self.placed = Phase.REMEASURE, False
+        self.set_limits(self.limits)  # a gradient now costs more
+
+    def _stalled(self) -> None:
+        """The method gets no further. Restart it once; the second time, find out why."""
+        work, watch = self.work, self.watch
+        if self.phase is Phase.PROBE:
+            self.status = Status.STALLED
+        elif self.differences and self.differences.refine():
+            self._remeasure()
+        elif not watch.restarted:
+            if work.history.count:
+                work.newton_step(1.0)
+                watch.distance = max(watch.distance, work.step_norm, math.ulp(0.0))
+            work.history.forget()
+            self.method.abandon_search()
+            self.method.restart()
+            watch.renew()
+            watch.restarted = True
+        elif watch.saw_minus_infinity:
+            self.status = Status.UNBOUNDED
+        elif watch.wrong_ratio and self.differences is None:
+            self.status = Status.WRONG_GRADIENT
+        else:
+            self.probe.begin(work, self.layout.dimension, self.target, watch.distance)
+            self.phase = Phase.PROBE
+
+    def advance(self) -> None:
+        """Place the next trial, unless the run has ended or must."""
+        work = self.work
+        while self.status is RUNNING:
+            if self.nit >= self.last_iteration and self.phase is not Phase.START:
+                self.status = Status.MAX_ITERATIONS
+            elif self.nfev > self.last_evaluation:
+                self.status = Status.MAX_EVALUATIONS
+            elif self.placed:
+                return
+            else:
+                if self.deadline and self.trials and time.monotonic() >= self.deadline:
+                    work.request = max(work.request, Status.MAX_TIME)
+                if self.phase is SEARCH:
+                    self.method.propose()
+                elif self.phase is Phase.PROBE:
+                    work.place(1.0)
+                else:
+                    work.stay()
+                if -INF < work.slope < 0 and not (work.stuck and self.watch.rejections):
+                    self.placed = work.step_norm < INF
+                else:
+                    self.placed = self.phase in (Phase.START, Phase.REMEASURE)
+                if work.request:
+                    self.status, work.request = Status(int(work.request)), 0
+                elif self.placed:
+                    return
+                else:
+                    self._stalled()
+        self.close()
+
+    def close(self) -> None:
+        if self.progress:
+            self.progress.close(self.nit, self.nfev, self.work.f, self.work.g_max)
+            self.progress = None
+
+    def resume(self) -> None:
+        """Go on after an exception cut a tell short."""
+        if self.status is RUNNING and self.busy and self.phase is SEARCH:
+            self.method.abandon_search()
+        self.busy = False
+        self.advance()
+
+    def reopen(self) -> None:
+        """Apply the present tolerances and limits to a run that a checkpoint holds."""
+        if self.status in (Status.CONVERGED, Status.SMALL_DECREASE) or (
+            self.status >= Status.MAX_ITERATIONS
+        ):
+            self.status = RUNNING
+        self.set_limits(self.limits)
+        if self.status is RUNNING and self.phase is SEARCH:
+            self._test_tolerances()
+        self.resume()
+
+    def result(self, status: Status | None = None) -> Result:
+        """On success the iterate that passed the test, and otherwise the best one."""
+        if self.final is not None:
+            return self.final
+        work = self.work
+        status = self.status if status is None else status
+        work.settle()
+        if status is not RUNNING:
+            work.release_copies()
+        if status in (Status.WORKING_PRECISION, Status.STALLED, Status.WRONG_GRADIENT):
+            work.history.recall()
+        x, f, g, g_max = work.x, work.f, work.g, work.g_max
+        if work.left_best and status not in SUCCESSES:
+            assert work.x_best is not None and work.g_best is not None
+            x, f, g, g_max = work.x_best, work.best_f, work.g_best, work.best_g_max
+        rows = np.array(self.trace, dtype=np.float64).reshape(-1, len(TRACE_FIELDS))
+        trace = np.empty(len(rows), TRACE_FIELDS).view(np.recarray)
+        for (name, _), column in zip(TRACE_FIELDS, rows.T, strict=True):
+            trace[name] = column
+        result = Result(
+            x=x.reshape(work.shape).copy(),
+            fun=f,
+            jac=g.reshape(work.shape).copy() if self.trials else np.full(work.shape, math.nan),
+            nit=self.nit,
+            nfev=self.nfev,
+            njev=self.njev,
+            status=status,
+            message=describe(status, self, g_max),
+            method=self.method.name,
+            hess_inv=InverseHessian(work.history, self.ranks, self.threads),
+            trace=trace,
+        )
+        if self.status is status is not RUNNING:
+            self.final = result
+        return result
