@@ -114,9 +114,10 @@ def minimize(
         warm_start=warm_start,
     )
     evaluate, tell = objective.bind(run), run.tell
+    if autosave:
+        autosave.resume(run, objective)
     try:
         if autosave:
-            autosave.resume(run, objective)
             autosave.solve(run, evaluate)
         while run.status is RUNNING:
             f, g = evaluate()

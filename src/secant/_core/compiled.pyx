@@ -1,11 +1,14 @@
 """Calls an objective that is machine code, on the workspace's own vectors."""
 
+cimport numpy as cnp
 from cpython.pycapsule cimport (
     PyCapsule_CheckExact, PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer,
 )
 from libc.stdint cimport int64_t, uintptr_t
 
-from secant._core.points cimport Points
+from secant._core.storage cimport address
+
+cnp.import_array()
 
 ctypedef double (*objective)(int64_t n, const double* x, double* g, void* data) noexcept nogil
 
@@ -22,11 +25,16 @@ def open_capsule(capsule):
     )
 
 
-def evaluate_trial(uintptr_t function, uintptr_t data, Points points not None):
-    """Return f at the trial point, and leave g in points.g_trial."""
+def evaluate(uintptr_t function, uintptr_t data, cnp.ndarray x not None, cnp.ndarray g not None):
+    """Return f at x, and leave the gradient in g. Both are contiguous doubles."""
+    cdef int64_t n = cnp.PyArray_SIZE(x)
+    cdef const double* point = address(x)
+    cdef double* gradient = address(g)
     cdef double f
     with nogil:
-        f = (<objective> function)(
-            points.space.n, points.space.x_trial, points.space.g_trial, <void*> data
-        )
+        f = (<objective> function)(n, point, gradient, <void*> data)
     return f
+
+
+def evaluate_trial(function, data, work):
+    return evaluate(function, data, work.x_trial, work.g_trial)

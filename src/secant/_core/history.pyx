@@ -132,7 +132,7 @@ cdef class History:
         self.count, self.hidden, self.complete = count, hidden, complete
         self.gamma, self.use_diagonal = scalars["gamma"], scalars["use_diagonal"]
         self.hidden_gamma = scalars["hidden_gamma"]
-        if scalars["has_diagonal"]:
+        if scalars["has_diagonal"] and self.diagonal is None:
             self.add_diagonal()
         for i in range(max(count, hidden)):
             zero_padding(self.row(self.s[i]))
