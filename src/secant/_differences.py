@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import enum
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,47 +14,69 @@ from secant._core.workspace import Workspace
 from secant._methods.base import EPSILON
 from secant._status import Status
 
-# The relative steps that balance truncation against rounding.
-_FORWARD_STEP, _CENTRAL_STEP = EPSILON ** (1 / 2), EPSILON ** (1 / 3)
-# Two values of f that are this close may differ by rounding alone.
-_ROUNDING = 2 * EPSILON
-# A change in f this many times its rounding shows that the step was long enough to see anything.
-_RESOLVED = 8.0
+# Two values of f that are this many epsilons apart may differ by rounding alone.
+_ROUNDING = 2.0
+# A change in f this many times its noise shows that the step was long enough to see anything.
+_VISIBLE = 8.0
+# A variable is resolved if noise moves its minimiser by less than this share of its size.
+_RESOLUTION = 1e-5
+# A start nearer to zero than this counts as zero, since a share of it could underflow.
+_LEAST_SIZE = 1e-290
 
 
 class Level(enum.IntEnum):
-    """Each is tried once the one before can get no further."""
+    """Each is tried once the one before can get no further. Checkpoints rely on the numbers."""
 
     FORWARD = 0
     CENTRAL = 1
-    WIDE = 2  # central, and a small variable is no longer assumed to have a small scale
+    FOURTH = 2  # fourth order, with the same step; its five points also measure f's noise
+    LONG = 3  # the same, with a step long enough to rise out of that noise
+    WIDE = 4  # the same, and a small variable is no longer assumed to have a small scale
+
+    @property
+    def order(self) -> int:
+        """Of the truncation error; also the evaluations for each variable."""
+        return (1, 2, 4, 4, 4)[self]
+
+    @property
+    def exponent(self) -> float:
+        """The relative step is this power of the machine epsilon."""
+        return 1 / (2, 3, 3, 5, 5)[self]
+
+
+@dataclass
+class _Quality:
+    """What the last gradient showed about itself."""
+
+    epsilon: float = EPSILON
+    error: float = 0.0  # from f's rounding and noise, in the max-norm
+    flat: bool = False  # f did not change at all
+    unresolved: bool = False  # for some variable, noise hides the shape of f
+    too_small: bool = False  # and such a variable was taken to have a scale below 1
 
 
 class Differences:
     """The gradient at the workspace's trial point.
 
     A variable's step is relative to its size, or to its size in x₀ if that is more. A start of
-    zero says nothing about scale, and counts as 1. A caller's own `step` is absolute.
+    zero says nothing about scale, and counts as 1. `given_steps` maps x to the caller's own steps.
     """
 
     def __init__(
         self,
-        value: Callable[[Vector], float],
+        values: Callable[[Iterator[Vector]], Iterable[float]],
         work: Workspace,
         level: Level,
         budget: int | None,
-        step: Vector | None = None,
-        relative_step: Vector | None = None,
+        given_steps: Callable[[Vector], Vector] | None = None,
     ) -> None:
-        self.value, self.work, self.level, self.budget = value, work, level, budget or math.inf
-        self.step, self.relative_step = step, relative_step
-        self.typical = np.where(work.x == 0, 1.0, np.minimum(abs(work.x), 1.0))
+        self.values, self.work, self.level, self.budget = values, work, level, budget or math.inf
+        self.given_steps = given_steps
+        self.typical = np.where(abs(work.x) < _LEAST_SIZE, 1.0, np.minimum(abs(work.x), 1.0))
         self.lower = np.full(work.x.size, -math.inf) if work.lower is None else work.lower
         self.upper = np.full(work.x.size, math.inf) if work.upper is None else work.upper
         self.free = np.flatnonzero(self.lower < self.upper)
-        # About the last gradient: its rounding error, and the variables that f responded to.
-        self.error = 0.0
-        self.resolved = 0
+        self.quality = _Quality()
         if self.cost + 1 > self.budget:
             raise ValueError(
                 f"a gradient by differences costs {self.cost + 1:,} evaluations, more than "
@@ -63,87 +86,142 @@ class Differences:
     @property
     def cost(self) -> int:
         """Evaluations for each gradient."""
-        return self.free.size * (1 if self.level is Level.FORWARD else 2)
+        return self.free.size * self.level.order
+
+    @property
+    def error(self) -> float:
+        """Of the last gradient, in the max-norm."""
+        return self.quality.error
+
+    def _next_level(self) -> Level | None:
+        level, quality = self.level, self.quality
+        if level is Level.FORWARD:
+            # In single precision, a central difference's truncation error would hide the target.
+            return Level.CENTRAL if quality.epsilon == EPSILON else Level.FOURTH
+        if level < Level.LONG and quality.unresolved:
+            return Level.LONG
+        if level is Level.CENTRAL:
+            return Level.FOURTH
+        return Level.WIDE if level is Level.LONG and quality.too_small else None
 
     def refine(self) -> bool:
         """Move to the next level, if there is one that would help."""
-        if self.level is Level.FORWARD:
-            self.level = Level.CENTRAL
-            return True
-        widens = self.step is None and bool((self.typical < 1).any())
-        if self.level is Level.CENTRAL and widens and self.resolved < self.free.size:
-            self.level = Level.WIDE
-            return True
-        return False
+        if (level := self._next_level()) is not None:
+            self.level = level
+        return level is not None
 
     def verdict(self, target: float, nfev: int) -> Status | None:
         """What a gradient within the target is worth; None after refining, to try again.
 
-        Forward differences vanish half a step from the minimiser, so central ones confirm them
-        where the budget allows. All differences vanish where f is too coarse to respond.
+        Forward differences vanish half a step from the minimiser, and all vanish where f is too
+        coarse to respond. So the next level confirms those two, where the budget allows.
         """
-        unconfirmed = self.level is Level.FORWARD and nfev + 2 * self.cost < self.budget
-        if self.error <= target and not unconfirmed:
-            return Status.CONVERGED
-        if self.refine():
-            return None
-        return Status.WORKING_PRECISION if self.resolved else Status.STALLED
+        level = self._next_level()
+        if self.error <= target:
+            doubtful = self.free.size and (self.level is Level.FORWARD or self.quality.flat)
+            if not doubtful or level is None or nfev + self.free.size * level.order >= self.budget:
+                return Status.CONVERGED
+        if self.level is not Level.FORWARD and not self.quality.unresolved:
+            return Status.WORKING_PRECISION
+        return None if self.refine() else Status.STALLED
 
-    def _steps(self, x: Vector) -> Vector:
-        """The signed step of each variable; a one-sided central difference also takes twice it."""
-        forward = self.level is Level.FORWARD
-        size = np.maximum(abs(x), 1.0 if self.level is Level.WIDE else self.typical)
-        default = size * (_FORWARD_STEP if forward else _CENTRAL_STEP)
-        h = default if self.relative_step is None else size * self.relative_step
-        h = h if self.step is None else self.step
-        return np.where(x + h == x, default, h)
+    def _steps(self, x: Vector, sizes: Vector, epsilon: float) -> Vector:
+        default: Vector = sizes * epsilon**self.level.exponent
+        if self.given_steps is None:
+            return default
+        given = self.given_steps(x)
+        if self.level >= Level.LONG:
+            return np.maximum(abs(given), default)
+        return np.where(x + given == x, default, given)
 
-    def _samples(self, x: float, h: float, lower: float, upper: float) -> tuple[float, ...]:
-        """Where to evaluate one variable: towards the side with room, if the other has none."""
-        forward = self.level is Level.FORWARD
-        if not forward and lower <= x - h and x + h <= upper:
-            return x - h, x + h
-        reach = h if forward else 2 * h
-        upward = x + reach <= upper or upper - x >= x - lower
-        far = min(x + reach, upper) if upward else max(x - reach, lower)
-        return (far,) if forward else (x + 0.5 * (far - x), far)
+    def gradient(self, f: float, epsilon: float = EPSILON) -> Vector:
+        """`f` is the value at the trial point itself, computed with this machine epsilon.
 
-    def gradient(self, f: float) -> Vector:
-        """`f` is the value at the trial point itself. A fixed variable's component is zero."""
-        x, g = self.work.x_trial, np.zeros(self.work.x.size)
-        steps = self._steps(x)
-        error, resolved = 0.0, 0
-        for i in self.free:
-            origin = float(x[i])
-            runs, rises = [], []
-            box = float(self.lower[i]), float(self.upper[i])
-            for sample in self._samples(origin, float(steps[i]), *box):
-                point = x.copy()
-                point[i] = sample
-                runs.append(sample - origin)
-                rises.append(self.value(point) - f)
-            rounding = _ROUNDING * abs(f)
-            slope, uncertainty = _slope(runs, rises, rounding)
-            g[i] = 0.0 if abs(slope) <= uncertainty else slope
-            error = max(error, uncertainty)
-            resolved += max(map(abs, rises)) > _RESOLVED * rounding
-        self.error, self.resolved = error, resolved
+        A fixed variable's component is zero.
+        """
+        x, order = self.work.x_trial, self.level.order
+        sizes = np.maximum(abs(x), 1.0 if self.level is Level.WIDE else self.typical)
+        columns = x, self._steps(x, sizes, epsilon), self.lower, self.upper
+        rows = zip(*(column[self.free].tolist() for column in columns), strict=True)
+        stencils = dict(zip(self.free.tolist(), (_stencil(order, *r) for r in rows), strict=True))
+        values = iter(self.values(_points(x, stencils)))
+
+        g, quality = np.zeros(x.size), _Quality(epsilon, flat=True)
+        for i, stencil in stencils.items():
+            origin, size = float(x[i]), float(sizes[i])
+            samples = {sample - origin: next(values) - f for sample in stencil}
+            # A sample beyond a wall of f's domain is left out, if others can stand alone.
+            rises = {run: rise for run, rise in samples.items() if run and math.isfinite(rise)}
+            noise = max(_ROUNDING * epsilon * abs(f), _noise(rises))
+            slope, error = _slope(rises, noise)
+            weight = 0.0 if self.work.l1 is None else float(self.work.l1[i])
+            stationary = _stationary_slope(slope, origin, weight)
+            g[i] = stationary if abs(slope - stationary) <= error else slope
+
+            quality.error = max(quality.error, error)
+            quality.flat &= not any(rises.values())
+            held = origin == (self.lower[i] if slope > 0 else self.upper[i])
+            if not _resolved(rises, 0.0 if held else slope, noise, size):
+                quality.unresolved = True
+                quality.too_small |= size < 1
+        self.quality = quality
         return g
 
 
-def _slope(runs: list[float], rises: list[float], rounding: float) -> tuple[float, float]:
-    """The derivative at 0 of the line or parabola through the samples, and its rounding error.
+def _stencil(order: int, x: float, h: float, lower: float, upper: float) -> list[float]:
+    """Where to evaluate one variable: on both sides, or towards the side that has room."""
+    if order > 1:
+        centred = [x + k * abs(h) for k in range(-order // 2, order // 2 + 1) if k]
+        if lower <= centred[0] and centred[-1] <= upper:
+            return centred
+    ends = (min(max(x + reach, lower), upper) for reach in (order * h, -order * h))
+    far, other = ends
+    if far in (lower, upper) and abs(other - x) > abs(far - x):
+        far = other
+    return [*(x + (far - x) * k / order for k in range(1, order)), far]
 
-    A sample beyond a wall of f's domain is left out, if the other can stand alone.
-    """
-    usable = {
-        run: rise for run, rise in zip(runs, rises, strict=True) if run and abs(rise) < math.inf
-    }
-    if not usable:
+
+def _points(x: Vector, stencils: dict[int, list[float]]) -> Iterator[Vector]:
+    for i, stencil in stencils.items():
+        for sample in stencil:
+            point = x.copy()
+            point[i] = sample
+            yield point
+
+
+def _noise(rises: dict[float, float]) -> float:
+    """Half the fourth difference, if there is one: about four deviations of random noise."""
+    if len(rises) < 4:
+        return 0.0
+    spacing = min(map(abs, rises))
+    divided = 0.0
+    for run, rise in rises.items():
+        divided += rise * spacing / run * math.prod(spacing / (run - r) for r in rises if r != run)
+    return math.factorial(4) * abs(divided) / 2
+
+
+def _slope(rises: dict[float, float], noise: float) -> tuple[float, float]:
+    """The derivative at 0 of the polynomial through 0 and the rises, and its error from noise."""
+    if not rises:
         return math.nan, 0.0
-    if len(usable) == 1:
-        [(run, rise)] = usable.items()
-        return rise / run, rounding / abs(run)
-    (a, rise_a), (b, rise_b) = usable.items()
-    weight_a, weight_b = b / (b - a) / a, a / (a - b) / b
-    return weight_a * rise_a + weight_b * rise_b, rounding * max(abs(weight_a), abs(weight_b))
+    slope = error = 0.0
+    for run, rise in rises.items():
+        weight = math.prod([other / (other - run) for other in rises if other != run])
+        slope += weight * rise / run
+        error = max(error, abs(weight * noise / run))
+    return slope, error
+
+
+def _stationary_slope(slope: float, x: float, l1: float) -> float:
+    """The nearest slope that the L1 term cancels. One within its error is taken for it."""
+    if not l1:
+        return 0.0
+    return -math.copysign(l1, x) if x else min(max(slope, -l1), l1)
+
+
+def _resolved(rises: dict[float, float], slope: float, noise: float, size: float) -> bool:
+    """Whether f leaves the line of this slope clearly enough to place a minimiser."""
+    return any(
+        abs(rise - slope * run) > noise * max(_VISIBLE, abs(run) / size / _RESOLUTION)
+        for run, rise in rises.items()
+    )

@@ -3,25 +3,55 @@
 from __future__ import annotations
 
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from secant._arrays import Shape, Vector, as_value, per_variable
 from secant._core.compiled import evaluate_trial
 from secant._differences import Differences, Level
+from secant._methods.base import EPSILON
 from secant._run import Run
 
-_LEVELS = {None: Level.FORWARD, False: Level.FORWARD, "2-point": Level.FORWARD}
-_LEVELS["3-point"] = Level.CENTRAL
+_LEVELS = {
+    None: Level.FORWARD,
+    False: Level.FORWARD,
+    "2-point": Level.FORWARD,
+    "3-point": Level.CENTRAL,
+}
 
 
 @dataclass(frozen=True)
-class GivenSteps:
-    """A `jac` that asks for forward differences with SciPy's `eps` or `finite_diff_rel_step`."""
+class DifferenceOptions:
+    """A `jac` that asks for forward differences, with the options that SciPy has for them."""
 
-    absolute: Any = None
-    relative: Any = None
+    eps: Any = None
+    finite_diff_rel_step: Any = None
+    workers: Callable[..., Iterable[float]] = map
+
+    def steps(self, shape: Shape) -> Callable[[Vector], Vector] | None:
+        """The caller's steps as a function of x, if there are any."""
+        name = "finite_diff_rel_step" if self.eps is None else "eps"
+        if getattr(self, name) is None:
+            return None
+        given = per_variable(name, getattr(self, name), shape)
+        if not np.isfinite(given).all():
+            raise ValueError(f"{name} must be finite")
+        return (lambda x: given * x) if self.eps is None else (lambda x: given)
+
+
+def _value_at(fun: Any, args: tuple[Any, ...], shape: Shape, x: Vector) -> float:
+    f = fun(x.reshape(shape), *args)
+    return float(f) if isinstance(f, float) else as_value(f)
+
+
+def _epsilon_of(f: Any) -> float:
+    """JAX and PyTorch compute in single precision by default, which needs longer steps."""
+    single = not isinstance(f, float) and str(getattr(f, "dtype", "")).endswith("float32")
+    return float(np.finfo(np.float32).eps) if single else EPSILON
 
 
 def split_pair(answer: Any) -> tuple[Any, Any]:
@@ -47,12 +77,12 @@ class Objective:
 
             self.compiled = read_compiled(fun, self.args)
         if self.compiled:
-            if jac is not None and jac is not True:
+            if not (jac is None or jac is True or isinstance(jac, DifferenceOptions)):
                 raise ValueError("a compiled fun writes its own gradient, so leave jac out")
         elif not callable(fun):
             raise TypeError(f"fun must be callable, not {type(fun).__name__}")
         named = isinstance(jac, (str, bool, type(None))) and jac in _LEVELS
-        self.by_differences = not self.compiled and (named or isinstance(jac, GivenSteps))
+        self.by_differences = not self.compiled and (named or isinstance(jac, DifferenceOptions))
         if not (self.compiled or self.by_differences or jac is True or callable(jac)):
             raise ValueError(
                 f"jac must be True, a callable, None, '2-point' or '3-point', not {jac!r:.60}"
@@ -75,8 +105,9 @@ class Objective:
             return fun(run.ask(), *args), lambda: jac(work.hand_out(), *args)
 
         def differenced() -> tuple[Any, Any]:
-            f = as_value(fun(run.ask(), *args))
-            return f, lambda: differences.gradient(f)
+            answer = fun(run.ask(), *args)
+            f = as_value(answer)
+            return f, lambda: differences.gradient(f, _epsilon_of(answer))
 
         if compiled:
             work.makes_copies = False
@@ -94,15 +125,13 @@ class Objective:
         return as_value(split_pair(answer)[0] if self.jac is True else answer)
 
     def _differences(self, run: Run) -> Differences:
-        shape, budget = run.work.shape, run.limits.max_evaluations
+        named = not isinstance(self.jac, DifferenceOptions)
+        options = DifferenceOptions() if named else self.jac
+        value = partial(_value_at, self.fun, self.args, run.work.shape)  # a pool must pickle it
 
-        def value(x: Vector) -> float:
-            return self.value(x, shape)
+        def values(points: Iterator[Vector]) -> Iterable[float]:
+            return options.workers(value, points)
 
-        if not isinstance(self.jac, GivenSteps):
-            return Differences(value, run.work, _LEVELS[self.jac], budget)
-        absolute, relative = (
-            None if steps is None else abs(per_variable(name, steps, shape))
-            for name, steps in (("eps", self.jac.absolute), ("rel_step", self.jac.relative))
-        )
-        return Differences(value, run.work, Level.FORWARD, budget, absolute, relative)
+        level = _LEVELS[self.jac] if named else Level.FORWARD
+        steps = options.steps(run.work.shape)
+        return Differences(values, run.work, level, run.limits.max_evaluations, steps)
