@@ -1,0 +1,321 @@
+"""Stand-ins for SciPy's L-BFGS-B. Importing this module imports SciPy.
+
+    scipy.optimize.minimize(f, x0, method=secant.scipy.lbfgsb)
+    secant.scipy.fmin_l_bfgs_b(f, x0)
+
+An option that is passed means what it means in SciPy. One that is left out takes Secant's default.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import inspect
+import math
+import multiprocessing
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.sparse.linalg import LinearOperator
+
+from secant import InverseHessian, Result, Snapshot, Status
+from secant._arrays import Vector, as_real_array
+from secant._checks import at_least_zero, callable_or_none, real_number, whole_number
+from secant._core.workspace import Workspace
+from secant._limits import DEFAULT_MAX_EVALUATIONS, Limits
+from secant._objective import DifferenceOptions, Objective
+from secant._setup import Surroundings, start_run
+from secant._watch import Watch
+
+__all__ = ["fmin_l_bfgs_b", "lbfgsb"]
+
+_STOPPED = 99
+# Programs match on SciPy's messages, so the endings that it shares with us keep its words.
+_ENDINGS = {
+    Status.CONVERGED: (0, "CONVERGENCE: NORM OF PROJECTED GRADIENT <= PGTOL"),
+    Status.SMALL_DECREASE: (0, "CONVERGENCE: RELATIVE REDUCTION OF F <= FACTR*EPSMCH"),
+    Status.MAX_ITERATIONS: (1, "STOP: TOTAL NO. OF ITERATIONS REACHED LIMIT"),
+    Status.MAX_EVALUATIONS: (1, "STOP: TOTAL NO. OF F,G EVALUATIONS EXCEEDS LIMIT"),
+    Status.CALLBACK: (_STOPPED, "`callback` raised `StopIteration`."),
+}
+
+
+def lbfgsb(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: Any = (),
+    *,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., object] | None = None,
+    tol: float | None = None,
+    maxcor: int | None = None,
+    ftol: float | None = None,
+    gtol: float | None = None,
+    eps: ArrayLike | None = None,
+    finite_diff_rel_step: ArrayLike | None = None,
+    maxfun: float | None = None,
+    maxiter: float | None = None,
+    maxls: int | None = None,
+    workers: int | Callable[..., Any] | None = None,
+    disp: object = None,
+    iprint: object = None,
+    **unknown: Any,
+) -> OptimizeResult:
+    """A `method` for `scipy.optimize.minimize`, in place of "L-BFGS-B".
+
+    Parameters
+    ----------
+    tol
+        The default of both `ftol` and `gtol`.
+    maxcor
+        The number of pairs kept.
+    ftol
+        Stop once a step lowers f by at most ftol·max(|f|, 1). Off by default.
+    gtol
+        The max-norm of the projected gradient to reach; by default 1e-5·min(1, its first value).
+    eps, finite_diff_rel_step
+        The absolute or the relative step of finite differences; by default it is scaled to x.
+    maxfun, maxiter
+        Limits that are never exceeded; by default 15,000 evaluations.
+    maxls
+        The most trials in one search. A search that fails is tried again with empty memory.
+    workers
+        A map-like callable, or a number of processes (-1 for all), for finite differences.
+    disp, iprint
+        Without effect, as in SciPy.
+    """
+    _warn_of_unused(hess, hessp, constraints, unknown)
+    ftol, gtol = (tol if given is None else given for given in (ftol, gtol))
+    limits = Limits(
+        gtol=None if gtol is None else max(real_number("gtol", gtol), 0.0),  # SciPy allows less
+        ftol=0.0 if ftol is None else ftol,
+        max_iterations=_limit("maxiter", maxiter, 0),
+        max_evaluations=_limit("maxfun", DEFAULT_MAX_EVALUATIONS if maxfun is None else maxfun, 1),
+    )
+    memory = None if maxcor is None else whole_number("maxcor", maxcor, 1)
+    watch = Watch() if maxls is None else _CappedWatch(trials=whole_number("maxls", maxls, 1))
+    observer = None if callback is None else _Observer(callback)
+    fun, jac = _rejoin(fun, jac)
+    with _open_map(workers if jac is None else None) as mapper:
+        jac = DifferenceOptions(eps, finite_diff_rel_step, mapper) if jac is None else jac
+        result = _solve(Objective(fun, args, jac), x0, bounds, memory, limits, watch, observer)
+    return _translate(result, stopped=observer is not None and observer.stopped)
+
+
+def fmin_l_bfgs_b(
+    func: Callable[..., Any],
+    x0: ArrayLike,
+    fprime: Callable[..., Any] | None = None,
+    args: Any = (),
+    approx_grad: bool | int = 0,
+    bounds: Any = None,
+    m: int | None = None,
+    factr: float | None = None,
+    pgtol: float | None = None,
+    epsilon: ArrayLike | None = None,
+    iprint: object = None,
+    maxfun: float = DEFAULT_MAX_EVALUATIONS,
+    maxiter: float | None = None,
+    disp: object = None,
+    callback: Callable[..., object] | None = None,
+    maxls: int | None = None,
+) -> tuple[Vector, float, dict[str, Any]]:
+    """In place of `scipy.optimize.fmin_l_bfgs_b`.
+
+    `func` returns ``(f, g)``, unless `fprime` or `approx_grad` is given. `m`, `pgtol` and `epsilon`
+    are the `maxcor`, `gtol` and `eps` of `lbfgsb`, and `factr` is its `ftol` in machine epsilons.
+
+    Returns x, f, and a dict of "grad", "task", "funcalls", "nit" and "warnflag".
+    """
+    result = lbfgsb(
+        func,
+        as_real_array("x0", x0).ravel(),
+        () if args is None else tuple(args),
+        jac=None if approx_grad else True if fprime is None else fprime,
+        bounds=bounds,
+        callback=callback,
+        maxcor=None if m is None else whole_number("m", m, 1),
+        ftol=None if factr is None else at_least_zero("factr", factr) * sys.float_info.epsilon,
+        gtol=None if pgtol is None else real_number("pgtol", pgtol),
+        eps=epsilon,
+        maxfun=maxfun,
+        maxiter=maxiter,
+        maxls=maxls,
+    )
+    stopped = result.status == _STOPPED
+    details = {
+        "grad": result.jac,
+        "task": "STOP: CALLBACK REQUESTED HALT" if stopped else result.message,
+        "funcalls": result.nfev,
+        "nit": result.nit,
+        "warnflag": 2 if stopped else result.status,
+    }
+    return result.x, result.fun, details
+
+
+def _warn_of_unused(hess: Any, hessp: Any, constraints: Any, unknown: dict[str, Any]) -> None:
+    caller = 4  # past this function, lbfgsb and scipy.optimize.minimize
+    for given, complaint in (
+        (hess is not None, "does not use Hessian information (hess)"),
+        (hessp is not None, "does not use Hessian-vector product information (hessp)"),
+        (np.any(constraints), "cannot handle constraints"),
+    ):
+        if given:
+            warnings.warn(f"Method L-BFGS-B {complaint}.", RuntimeWarning, stacklevel=caller)
+    # A keyword that a later SciPy passes to every method is None unless the user set it.
+    if names := ", ".join(name for name, value in unknown.items() if value is not None):
+        warnings.warn(f"Unknown solver options: {names}", OptimizeWarning, stacklevel=caller)
+
+
+def _limit(name: str, value: Any, least: int) -> int | None:
+    """SciPy only compares with its limits, so any number serves as one."""
+    if value is None or not (number := real_number(name, value)) < math.inf:
+        return None
+    return math.ceil(max(number, least))
+
+
+def _rejoin(fun: Any, jac: Any) -> tuple[Any, Any]:
+    """Undo SciPy's split of jac=True, which copies x and compares it twice per evaluation."""
+    split = type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun
+    if split and hasattr(fun, "fun"):
+        fun, jac = fun.fun, True
+    if jac is not True:
+        return fun, jac
+
+    def pair(x: Vector, *args: Any) -> Any:
+        answer = fun(x, *args)
+        return answer[:2] if isinstance(answer, (tuple, list)) else answer  # SciPy allows more
+
+    return pair, True
+
+
+@contextlib.contextmanager
+def _open_map(workers: Any) -> Iterator[Callable[..., Any]]:
+    if callable(workers):
+        yield workers
+    elif not workers or workers == 1:
+        yield map
+    else:
+        processes = None if workers == -1 else whole_number("workers", workers, 1)
+        with multiprocessing.Pool(processes) as pool:
+            yield pool.map
+
+
+class _Observer:
+    """Calls either of SciPy's two kinds of callback, and remembers whether it asked to stop."""
+
+    def __init__(self, callback: Callable[..., object]) -> None:
+        callable_or_none("callback", callback)
+        self.callback, self.stopped = callback, False
+        try:
+            names = set(inspect.signature(callback).parameters)
+        except ValueError:  # some built-in functions have no signature
+            names = set()
+        self.wants_result = names == {"intermediate_result"}
+
+    def __call__(self, snapshot: Snapshot) -> None:
+        try:
+            if self.wants_result:
+                self.callback(intermediate_result=OptimizeResult(vars(snapshot)))
+            else:
+                self.callback(snapshot.x)
+        except StopIteration:
+            self.stopped = True
+            raise
+
+
+@dataclass
+class _CappedWatch(Watch):
+    """Also gives up on a search after so many trials."""
+
+    trials: int = 1
+
+    def rejected(self, work: Workspace) -> bool:
+        return super().rejected(work) and self.rejections < self.trials
+
+
+def _solve(
+    objective: Objective,
+    x0: ArrayLike,
+    bounds: Any,
+    memory: int | None,
+    limits: Limits,
+    watch: Watch,
+    observer: _Observer | None,
+) -> Result:
+    """The loop of `secant.minimize`, which has no option for the watch."""
+    run = start_run(
+        x0,
+        limits,
+        Surroundings(observer),
+        method="auto",
+        memory=memory,
+        history_dtype=np.float64,
+        bounds=bounds,
+        l1=None,
+        warm_start=None,
+    )
+    run.watch = watch
+    try:
+        evaluate = objective.bind(run)
+    except ValueError as error:
+        raise ValueError(str(error).replace("max_evaluations", "maxfun")) from None
+    try:
+        while run.status is Status.RUNNING:
+            run.tell(*evaluate())
+    except BaseException as error:
+        with contextlib.suppress(AttributeError, MemoryError):
+            error.secant_result = run.result(Status.INTERRUPTED)  # type: ignore[attr-defined]
+        raise
+    result = run.result()
+    if run.differences:  # none can be taken along a fixed variable, and SciPy says so
+        result.jac.flat[run.differences.lower == run.differences.upper] = math.nan
+    return result
+
+
+class _InverseHessianOperator(LinearOperator):  # type: ignore[misc]
+    def __init__(self, inverse: InverseHessian) -> None:
+        super().__init__(inverse.dtype, inverse.shape)
+        self._inverse = inverse
+
+    def _matvec(self, v: ArrayLike) -> Vector:
+        return self._inverse.matvec(v)
+
+    def _adjoint(self) -> _InverseHessianOperator:
+        return self
+
+    def todense(self) -> Vector:
+        """The n × n matrix."""
+        return self._inverse.todense()
+
+
+def _translate(result: Result, *, stopped: bool) -> OptimizeResult:
+    """As in SciPy, a callback's stop outranks whatever else ended that iteration."""
+    ending = Status.CALLBACK if stopped else result.status
+    if ending in _ENDINGS:
+        status, message = _ENDINGS[ending]
+    elif result.success:
+        status, message = 0, f"CONVERGENCE: {result.message}"
+    else:
+        status, message = 2, f"ABNORMAL: {result.message}"
+    return OptimizeResult(
+        x=result.x,
+        fun=result.fun,
+        jac=result.jac,
+        nit=result.nit,
+        nfev=result.nfev,
+        njev=result.njev,
+        status=status,
+        success=status == 0,
+        message=message,
+        hess_inv=_InverseHessianOperator(result.hess_inv),
+    )
