@@ -57,6 +57,19 @@ def test_a_fit_agrees_with_exact_gradients_from_cold_and_warm_starts(jac, offset
         np.testing.assert_array_equal(result.x == 0, exact == 0)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_solve_from_its_own_answer_succeeds(seed):
+    """The default target is then far below the error of the differences."""
+    rng = np.random.default_rng(seed)
+    margins = rng.normal(size=(50, 5)) * 10 ** rng.uniform(-1, 1, 5)
+
+    def fun(x):
+        return np.logaddexp(0, margins @ x).sum()
+
+    first = secant.minimize(fun, np.zeros(5))
+    assert_solved(secant.minimize(fun, first.x), first.x)
+
+
 @pytest.mark.parametrize("size", [1e-8, 1e8])
 @pytest.mark.parametrize("offset", [0, 1e6])
 def test_steps_follow_the_size_of_the_variables(jac, size, offset):

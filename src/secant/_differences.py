@@ -23,6 +23,9 @@ _RESOLUTION = 1e-5
 # A start nearer to zero than this counts as zero, since a share of it could underflow.
 _LEAST_SIZE = 1e-290
 
+# The change in f for each change in one variable.
+_Rises = dict[float, float]
+
 
 class Level(enum.IntEnum):
     """Each is tried once the one before can get no further. Checkpoints rely on the numbers."""
@@ -42,6 +45,17 @@ class Level(enum.IntEnum):
     def exponent(self) -> float:
         """The relative step is this power of the machine epsilon."""
         return 1 / (2, 3, 3, 5, 5)[self]
+
+
+@dataclass
+class _Fit:
+    """What the samples show about one variable."""
+
+    slope: float
+    error: float
+    stationary: float  # the nearest slope at which the variable has no reason to move
+    negligible: float  # at this curvature, a lesser slope cannot lower f by more than its noise
+    resolved: bool  # f bends clearly enough to place a minimiser, or presses x against a bound
 
 
 @dataclass
@@ -146,25 +160,52 @@ class Differences:
         stencils = dict(zip(self.free.tolist(), (_stencil(order, *r) for r in rows), strict=True))
         values = iter(self.values(_points(x, stencils)))
 
-        g, quality = np.zeros(x.size), _Quality(epsilon, flat=True)
+        samples = {}
         for i, stencil in stencils.items():
-            origin, size = float(x[i]), float(sizes[i])
-            samples = {sample - origin: next(values) - f for sample in stencil}
+            rises = {sample - float(x[i]): next(values) - f for sample in stencil}
             # A sample beyond a wall of f's domain is left out, if others can stand alone.
-            rises = {run: rise for run, rise in samples.items() if run and math.isfinite(rise)}
-            noise = max(_ROUNDING * epsilon * abs(f), _noise(rises))
-            slope, error = _slope(rises, noise)
-            weight = 0.0 if self.work.l1 is None else float(self.work.l1[i])
-            stationary = _stationary_slope(slope, origin, weight)
-            g[i] = stationary if abs(slope - stationary) <= error else slope
+            samples[i] = {run: rise for run, rise in rises.items() if run and math.isfinite(rise)}
+        noises = [_noise(rises) for rises in samples.values()]
+        # One estimate can be low by chance, and the noise is the same along every variable.
+        least = max(_ROUNDING * epsilon * abs(f), sorted(noises)[len(noises) // 2] if noises else 0)
+        fits = {
+            i: self._fit(i, rises, max(noise, least), float(sizes[i]))
+            for (i, rises), noise in zip(samples.items(), noises, strict=True)
+        }
+        self.quality = _Quality(
+            epsilon,
+            error=max((fit.error for fit in fits.values()), default=0.0),
+            flat=not any(any(rises.values()) for rises in samples.values()),
+            unresolved=not all(fit.resolved for fit in fits.values()),
+            too_small=any(sizes[i] < 1 and not fit.resolved for i, fit in fits.items()),
+        )
+        return self._assemble(fits)
 
-            quality.error = max(quality.error, error)
-            quality.flat &= not any(rises.values())
-            held = origin == (self.lower[i] if slope > 0 else self.upper[i])
-            if not _resolved(rises, 0.0 if held else slope, noise, size):
-                quality.unresolved = True
-                quality.too_small |= size < 1
-        self.quality = quality
+    def _fit(self, i: int, rises: _Rises, noise: float, size: float) -> _Fit:
+        x, l1 = float(self.work.x_trial[i]), 0.0 if self.work.l1 is None else float(self.work.l1[i])
+        slope, error = _slope(rises, noise)
+        stationary = _stationary_slope(slope, x, l1)
+        held = x == (self.lower[i] if slope > stationary else self.upper[i])
+        resolved, negligible = False, 0.0
+        for run, rise in rises.items():
+            bend = abs(rise if held else rise - slope * run)
+            resolved |= bend > noise * max(_VISIBLE, abs(run) / size / _RESOLUTION)
+            negligible = max(negligible, 2 * math.sqrt(noise * bend) / abs(run))
+        return _Fit(slope, error, slope if held else stationary, negligible, resolved)
+
+    def _assemble(self, fits: dict[int, _Fit]) -> Vector:
+        """Slopes that show nothing count as stationary, which is how the stopping test learns it.
+
+        Rounding off only some would spoil the curvature pairs, so resolved slopes go all at once.
+        """
+        settled = all(
+            abs(fit.slope - fit.stationary) <= max(fit.error, min(fit.negligible, self.error))
+            for fit in fits.values()
+        )
+        g = np.zeros(self.work.x.size)
+        for i, fit in fits.items():
+            unseen = not fit.resolved and abs(fit.slope - fit.stationary) <= fit.error
+            g[i] = fit.stationary if settled or unseen else fit.slope
         return g
 
 
@@ -189,7 +230,7 @@ def _points(x: Vector, stencils: dict[int, list[float]]) -> Iterator[Vector]:
             yield point
 
 
-def _noise(rises: dict[float, float]) -> float:
+def _noise(rises: _Rises) -> float:
     """Half the fourth difference, if there is one: about four deviations of random noise."""
     if len(rises) < 4:
         return 0.0
@@ -200,7 +241,7 @@ def _noise(rises: dict[float, float]) -> float:
     return math.factorial(4) * abs(divided) / 2
 
 
-def _slope(rises: dict[float, float], noise: float) -> tuple[float, float]:
+def _slope(rises: _Rises, noise: float) -> tuple[float, float]:
     """The derivative at 0 of the polynomial through 0 and the rises, and its error from noise."""
     if not rises:
         return math.nan, 0.0
@@ -208,20 +249,12 @@ def _slope(rises: dict[float, float], noise: float) -> tuple[float, float]:
     for run, rise in rises.items():
         weight = math.prod([other / (other - run) for other in rises if other != run])
         slope += weight * rise / run
-        error = max(error, abs(weight * noise / run))
+        error += abs(weight * noise / run)
     return slope, error
 
 
 def _stationary_slope(slope: float, x: float, l1: float) -> float:
-    """The nearest slope that the L1 term cancels. One within its error is taken for it."""
+    """The nearest slope that the L1 term cancels."""
     if not l1:
         return 0.0
     return -math.copysign(l1, x) if x else min(max(slope, -l1), l1)
-
-
-def _resolved(rises: dict[float, float], slope: float, noise: float, size: float) -> bool:
-    """Whether f leaves the line of this slope clearly enough to place a minimiser."""
-    return any(
-        abs(rise - slope * run) > noise * max(_VISIBLE, abs(run) / size / _RESOLUTION)
-        for run, rise in rises.items()
-    )
