@@ -61,7 +61,7 @@ def as_vector(name: str, value: Any, shape: Shape) -> Vector:
             f"{name} has shape {array.shape}, but x0 has shape {shape}; "
             "give one number per variable"
         )
-    return np.require(array, requirements="CAE").reshape(-1)
+    return np.require(array, requirements=["C", "A"]).reshape(-1)
 
 
 def per_variable(name: str, value: Any, shape: Shape) -> Vector:

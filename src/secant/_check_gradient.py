@@ -73,6 +73,12 @@ class _Comparison:
         return not self.refutes and self.doubt <= _USELESS * self.size
 
 
+def _grain(*changes: float) -> float:
+    """The largest power of two that divides them all: the rounding of a low-precision f."""
+    ratios = [change.as_integer_ratio() for change in changes if change]
+    return min(((top & -top) / bottom for top, bottom in ratios), default=0.0)
+
+
 class _Line:
     def __init__(self, value: Callable[[Vector], float], x: Vector, f: float, g: Vector) -> None:
         self.value, self.x, self.f, self.g = value, x, f, g
@@ -80,13 +86,18 @@ class _Line:
 
     def compare(self, direction: Vector) -> _Comparison | None:
         """The most trustworthy of the steps tried; None if f is not finite at any."""
-        best = None
+        tried = []
         for step in _STEPS:
-            new = self._compare(direction, step)
-            if new and (best is None or (new.silent, new.doubt) < (best.silent, best.doubt)):
-                best = new
-            if best and best.confirms and best.doubt <= _CLEAR * best.size:
-                break
+            if new := self._compare(direction, step):
+                if new.confirms and new.doubt <= _CLEAR * new.size:
+                    return new
+                tried.append(new)
+        if not tried:
+            return None
+        best, *others = sorted(tried, key=lambda found: (found.silent, found.doubt))
+        for other in others:  # where two steps contradict each other, a doubt was too low
+            if other.confirms and abs(other.measured - best.measured) > other.doubt + best.doubt:
+                return other
         return best
 
     def _compare(self, direction: Vector, h: float) -> _Comparison | None:
@@ -99,7 +110,8 @@ class _Line:
         near, far = (right - left) / (2 * h), (far_right - far_left) / (4 * h)
         # The third and fourth differences show truncation and noise alike.
         fourth = far_left + far_right - 4 * (left + right)
-        doubt = _CAUTION * (abs(near - far) + (abs(fourth) + EPSILON * abs(self.f)) / h)
+        rounding = max(EPSILON * abs(self.f), _grain(far_left, left, right, far_right))
+        doubt = _CAUTION * (abs(near - far) + (abs(fourth) + rounding) / h)
         claimed, terms = float(np.sum(self.g * direction)), self.g * direction
         silent = not (far_left or left or right or far_right)
         if silent and claimed:

@@ -54,8 +54,8 @@ def describe(status: Status, run: Run, g_max: float) -> str:
             )
         case Status.SMALL_DECREASE:
             return (
-                f"The last step changed f by {abs(run.decrease):.3g}, within ftol={limits.ftol:.3g}; "
-                f"{gradient}. Lower ftol to go further."
+                f"The last step changed f by {abs(run.decrease):.3g}, "
+                f"within ftol={limits.ftol:.3g}; {gradient}. Lower ftol to go further."
             )
         case Status.STALLED:
             return f"Stalled, even after a restart: {gap}. {_stall_advice(run)}"

@@ -111,9 +111,8 @@ class Optimizer:
         run = self._run
         if run.ranks.size > 1:
             raise TypeError("an Optimizer that is spread over ranks cannot be pickled; use save")
-        operator = run.work.history.preconditioner
-        options = {"callback": run.callback, "threads": run.threads}
-        options["preconditioner"] = operator and operator.operator
+        operator = getattr(run.work.history.preconditioner, "operator", None)
+        options = {"callback": run.callback, "threads": run.threads, "preconditioner": operator}
         return {"checkpoint": to_bytes(run), "options": options}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

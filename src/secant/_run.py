@@ -108,6 +108,7 @@ class Run:
                 g, lazy = g(), False
                 self.nfev += self.differences.cost if self.differences else 0
             if not work.measure(f, g):
+                self.probe.note_type(g)
                 work.measure(f, as_vector("the gradient", g, work.shape))
         else:
             work.note(f)
@@ -185,7 +186,7 @@ class Run:
         self.first_g_max = work.g_max
         self.target = self.limits.gradient_target(work.g_max)
         self.trace = [0, self.nfev, work.f, work.g_max, 0.0]
-        self.watch.begin(work)
+        self.watch.begin(work, self.layout.dimension)
         self.method.start()
 
     def _test_tolerances(self) -> None:
@@ -297,7 +298,6 @@ class Run:
             work.history.recall()
         x, f, g, g_max = work.x, work.f, work.g, work.g_max
         if work.left_best and status not in SUCCESSES:
-            assert work.x_best is not None and work.g_best is not None
             x, f, g, g_max = work.x_best, work.best_f, work.g_best, work.best_g_max
         rows = np.array(self.trace, dtype=np.float64).reshape(-1, len(TRACE_FIELDS))
         trace = np.empty(len(rows), TRACE_FIELDS).view(np.recarray)

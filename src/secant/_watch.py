@@ -21,8 +21,10 @@ _LONG_STEP, _LONG_STEP_COST = 1e-5, 0.25
 # With a wrong gradient, f's change over the predicted change stays constant as the step shrinks.
 # With a right one it tends to 1, and with noise it grows. Constant means within this share,
 _RATIO_TOLERANCE = 0.1
-# while the step shrinks by this factor.
-_RATIO_SPAN = 100.0
+# over this many trials, while the step shrinks by this factor,
+_RATIO_TRIALS, _RATIO_SPAN = 3, 100.0
+# for a ratio below this.
+_WRONG_RATIO = 0.5
 # A sharp bend looks like a kink from afar, so shrink on until the predicted change is this small.
 _CLOSE_ENOUGH = 1e-8
 
@@ -38,6 +40,7 @@ class Watch:
     restarted: bool = False  # since the last progress
     rejections: int = 0  # of the current search
     ratio: float = 0.0
+    ratio_trials: int = 0
     ratio_slope: float = 0.0  # the longest trial at which `ratio` was seen
     wrong_ratio: float = 0.0  # a ratio that proved constant; zero if the gradient is not in doubt
     saw_minus_infinity: bool = False
@@ -45,8 +48,12 @@ class Watch:
     runaway_norm: float = math.inf
     runaway_f: float = -math.inf
 
-    def begin(self, work: Workspace) -> None:
+    def begin(self, work: Workspace, dimension: int) -> None:
         self.runaway_norm = _RUNAWAY * max(work.x_norm, 1.0)
+        for side in (work.lower, work.upper):
+            if side is not None:  # a point on a far bound has not run away
+                farthest = work.largest(abs(side).max(initial=0.0, where=abs(side) < math.inf))
+                self.runaway_norm = max(self.runaway_norm, 2 * math.sqrt(dimension) * farthest)
         self.runaway_f = min(2 * work.f, -work.f)
 
     def renew(self) -> None:
@@ -82,9 +89,11 @@ class Watch:
         ratio = (work.trial_f - work.f) / work.slope
         steady = abs(ratio - self.ratio) < _RATIO_TOLERANCE * abs(self.ratio)
         if self.rejections == 1 or not steady:
-            self.ratio, self.ratio_slope = ratio, work.slope
-        elif self.ratio_slope < _RATIO_SPAN * work.slope:
+            self.ratio, self.ratio_slope, self.ratio_trials = ratio, work.slope, 0
+        self.ratio_trials += 1
+        spans = self.ratio_slope < _RATIO_SPAN * work.slope
+        if spans and self.ratio_trials >= _RATIO_TRIALS and ratio < _WRONG_RATIO:
             self.wrong_ratio = ratio
-        if self.wrong_ratio and -work.slope <= _CLOSE_ENOUGH * abs(work.f):
+        if self.wrong_ratio and (not ratio or -work.slope <= _CLOSE_ENOUGH * abs(work.f)):
             return False
         return self.patience > 0

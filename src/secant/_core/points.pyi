@@ -14,8 +14,8 @@ class Points(Sweeper):
     lower: Vector | None
     upper: Vector | None
     l1: Vector | None
-    x_best: Vector | None
-    g_best: Vector | None
+    x_best: Vector  # once `add_best` has been called
+    g_best: Vector
     x_kept: Vector | None
     g_kept: Vector | None
     makes_copies: bool

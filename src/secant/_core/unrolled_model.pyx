@@ -3,6 +3,7 @@
 Every vector lies in the span of [S Y g], and is kept as its 2m + 1 coefficients there.
 """
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport sqrt
 from libc.string cimport memcpy, memset
 
@@ -83,6 +84,13 @@ cdef class UnrolledModel(Model):
             for j in range(size):
                 a[j] *= weight
 
+    cdef double rounding(self, const double* v) noexcept nogil:
+        """The error in vᵀv, which is large where v's coefficients cancel."""
+        cdef double total = 0
+        for i in range(self.size):
+            total += v[i] * v[i] * self.gram[i * (self.size + 1)]
+        return DBL_EPSILON * total
+
     cdef double steihaug(self, double radius, double tolerance) noexcept nogil:
         """Steihaug 1983. Leaves the step in z, and returns the model's decrease."""
         cdef int i, size = self.size
@@ -114,7 +122,7 @@ cdef class UnrolledModel(Model):
             multiply(self.gram, size, self.r, self.gram_r)
             beta = dot(self.r, self.gram_r, size) / rr
             rr *= beta
-            if not rr > tolerance * tolerance:
+            if not rr > max(tolerance * tolerance, self.rounding(self.r)):
                 break
             for i in range(size):
                 self.p[i] = self.r[i] + beta * self.p[i]
