@@ -1,0 +1,193 @@
+import itertools
+import os
+import pickle
+import random
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from objectives import (
+    ROSENBROCK_START,
+    WEIGHTS,
+    Recorder,
+    assert_identical,
+    finish,
+    least_squares,
+    quadratic,
+    rosenbrock,
+    scaled,
+    solve,
+)
+
+import secant
+from secant import Optimizer, Status
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.npz"
+
+
+def finish_through_pickles(optimizer, fun):
+    """Rebuilds the optimizer from its checkpoint after every ask and every tell."""
+    while not optimizer.done:
+        x = optimizer.ask()
+        optimizer = pickle.loads(pickle.dumps(optimizer))
+        optimizer.tell(*fun(x))
+        optimizer = pickle.loads(pickle.dumps(optimizer))
+    return optimizer.result
+
+
+def test_a_run_resumed_at_every_evaluation_has_the_same_bits(method):
+    options = {"method": method, "memory": 3}
+    result = finish_through_pickles(Optimizer([-12.0, 10.0], **options), rosenbrock)
+    expected = solve(rosenbrock, [-12.0, 10.0], **options)
+    assert_identical(result, expected)
+    np.testing.assert_array_equal(result.hess_inv.todense(), expected.hess_inv.todense())
+
+
+def test_so_has_one_that_goes_through_a_restart_and_the_precision_test(method):
+    fun, solution = least_squares()
+    expected = solve(fun, solution, method=method)
+    assert expected.status is Status.WORKING_PRECISION
+    assert_identical(finish_through_pickles(Optimizer(solution, method=method), fun), expected)
+
+
+def rough_inverse(v):
+    return v / np.sqrt(WEIGHTS)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"bounds": secant.Bounds(-1, np.linspace(0.5, 2, 20)), "l1": 3.0},
+        {"history_dtype": np.float32, "max_step": 0.3},
+        {"preconditioner": WEIGHTS**-0.5},
+        {"preconditioner": rough_inverse, "method": "lbfgs"},
+        {"method": secant.LBFGS(scaling="M4", c2=0.1)},
+        {"method": secant.RLBFGSSW(mu_min=1e4, window=2)},
+    ],
+)
+def test_so_has_one_with_any_option(options):
+    options = options | {"memory": 3, "max_evaluations": 30}
+    result = finish_through_pickles(Optimizer(np.zeros(20), **options), quadratic)
+    assert_identical(result, solve(quadratic, np.zeros(20), **options))
+
+
+def test_save_from_a_callback_and_load_in_the_saved_shape(method, path):
+    def fun(x):
+        assert x.shape == (4, 5)
+        return quadratic(x.ravel())
+
+    def callback(snapshot):
+        if snapshot.nit == 7:
+            optimizer.save(path)
+
+    optimizer = Optimizer(np.zeros((4, 5)), method=method, callback=callback, max_iterations=30)
+    expected = finish(optimizer, fun)
+    assert_identical(finish(Optimizer.load(str(path), threads=1), fun), expected)
+    assert Optimizer.load(path, max_iterations=7).done
+    with pytest.raises(TypeError, match="load cannot take memory"):
+        Optimizer.load(path, memory=3)
+
+
+def test_a_checkpoint_resumes_on_another_instruction_set(method, path, monkeypatch):
+    solve(quadratic, np.zeros(20), method=method, max_evaluations=20, checkpoint=path)
+    monkeypatch.setenv("SECANT_ISA", "baseline")
+    assert solve(quadratic, np.zeros(20), method=method, checkpoint=path).success
+
+
+@pytest.mark.parametrize(
+    "first", [{"max_evaluations": 11}, {"max_iterations": 4}, {"gtol": 1.0}, {"ftol": 0.1}]
+)
+def test_a_finished_or_exhausted_run_goes_further_under_new_limits(method, path, first):
+    fun = Recorder(rosenbrock)
+    early = solve(fun, ROSENBROCK_START, method=method, checkpoint=path, **first)
+    assert_identical(solve(fun, ROSENBROCK_START, method=method, checkpoint=path, **first), early)
+    result = solve(fun, ROSENBROCK_START, method=method, checkpoint=path)
+    assert_identical(result, solve(rosenbrock, ROSENBROCK_START, method=method))
+    assert len(fun.points) == result.nfev + 2  # each resumption checks f once
+
+
+def test_a_run_by_differences_resumes_at_its_level(path):
+    def value(x):
+        return rosenbrock(x)[0]
+
+    expected = secant.minimize(value, ROSENBROCK_START)
+    for limit in range(3, expected.nit + 1):
+        secant.minimize(value, ROSENBROCK_START, checkpoint=path, max_iterations=limit)
+    assert_identical(secant.minimize(value, ROSENBROCK_START, checkpoint=path), expected)
+
+
+@pytest.mark.parametrize("where", ["objective", "solver"])
+def test_ctrl_c_saves_the_very_last_evaluation(method, path, where, monkeypatch):
+    count, moved = itertools.count(), secant._run.Run._moved
+
+    def interrupt(here):
+        if here == where and next(count) == 9:
+            signal.raise_signal(signal.SIGINT)
+
+    fun = Recorder(lambda x: interrupt("objective") or rosenbrock(x))
+    monkeypatch.setattr(secant._run.Run, "_moved", lambda *a: interrupt("solver") or moved(*a))
+    with pytest.raises(KeyboardInterrupt) as caught:
+        solve(fun, ROSENBROCK_START, method=method, checkpoint=path)
+    assert Optimizer.load(path).result.nfev == caught.value.secant_result.nfev >= 9
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    result = solve(rosenbrock, ROSENBROCK_START, method=method, checkpoint=path)
+    assert_identical(result, solve(rosenbrock, ROSENBROCK_START, method=method))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"x0": np.zeros(21)}, "its size is 20, not 21"),
+        ({"method": "lbfgs", "bounds": None}, "its method is 'auto', not 'lbfgs'"),
+        ({"memory": 4}, "its memory is 5, not 4"),
+        ({"bounds": None}, "its bounds is True, not False"),
+        ({"bounds": secant.Bounds(0, 3)}, r"its bounds \(upper, at index 0\) is 2.0, not 3.0"),
+        ({"fun": scaled(quadratic, 1.001)}, "its f at the saved point is"),
+    ],
+)
+def test_a_file_from_another_run_is_refused_and_left_alone(path, change, message):
+    options = {"fun": quadratic, "x0": np.zeros(20), "bounds": secant.Bounds(0, 2), "memory": 5}
+    solve(**options, checkpoint=path, max_iterations=5)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=message):
+        solve(**options | change, checkpoint=path)
+    assert path.read_bytes() == before
+
+
+def test_an_unusable_start_leaves_no_checkpoint(path):
+    solve(lambda x: (np.nan, x), [1.0], checkpoint=path)
+    assert not path.exists()
+
+
+VICTIM = """
+import sys, numpy as np, secant, secant._autosave
+secant._autosave._LOST_SHARE, secant._autosave._SAVING_SHARE = 0.0, 1e9  # save at every chance
+problem = secant.problems.get("MSA", 2500)
+print(flush=True)
+secant.minimize(problem.fun, problem.x0, jac=True, method=sys.argv[1], checkpoint=sys.argv[2])
+"""
+
+
+def test_a_process_killed_at_random_moments_always_resumes_to_the_same_bits(method, path):
+    moments, progress = random.Random(method), set()
+    for _ in range(5):
+        command = [sys.executable, "-c", VICTIM, method, path]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as victim:
+            victim.stdout.readline()
+            stamp = path.exists() and path.stat().st_mtime_ns
+            while victim.poll() is None and stamp == (path.exists() and path.stat().st_mtime_ns):
+                time.sleep(0.001)
+            time.sleep(moments.uniform(0, 0.02))
+            victim.kill()
+        progress.add(Optimizer.load(path).result.nfev)
+    problem = secant.problems.get("MSA", 2500)
+    expected = solve(problem.fun, problem.x0, method=method)
+    assert min(progress) < expected.nfev
+    assert_identical(solve(problem.fun, problem.x0, method=method, checkpoint=path), expected)
+    assert os.listdir(path.parent) == [path.name] or max(progress) == expected.nfev

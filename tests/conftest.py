@@ -1,0 +1,38 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import secant
+from secant._core.sweeper import instruction_sets
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=secant.METHODS)
+def method(request):
+    return request.param
+
+
+@pytest.fixture(params=list(instruction_sets()))
+def isa(request, monkeypatch):
+    """Forces each of the kernels that this CPU can run."""
+    monkeypatch.setenv("SECANT_ISA", request.param)
+    return request.param
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI") == "true":
+        report.outcome = "failed"
+        report.longrepr = f"CI skips nothing: {report.longrepr}"
+    return report

@@ -1,0 +1,54 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import secant
+
+N, MEMORY = 200_000, 6
+VECTOR = 8 * N
+WEIGHTS = np.logspace(0, 3, N)
+# Beyond 2m + 8, as docs/interface.md lists them.
+EXTRA_VECTORS = {"lbfgs": 0, "tr-lbfgs": 0, "lmbfgs": 0}
+
+
+@pytest.fixture
+def lean():
+    """An objective that allocates no long vector, with the allocations traced."""
+    g = np.empty(N)
+
+    def fun(x):
+        np.multiply(WEIGHTS, x, out=g)
+        return np.einsum("i,i", g, x) / 2, g
+
+    x0 = np.ones(N)
+    tracemalloc.start()
+    yield fun, x0
+    tracemalloc.stop()
+
+
+def test_a_whole_solve_stays_within_the_stated_vectors(method, lean):
+    result = secant.minimize(*lean, jac=True, method=method, memory=MEMORY, max_iterations=60)
+    assert result.nit + 1 < result.nfev or method.startswith("rlbfgs")  # it has met rejections
+    peak = tracemalloc.get_traced_memory()[1] / VECTOR
+    assert 2 * MEMORY + 5 < peak <= 2 * MEMORY + 8 + EXTRA_VECTORS.get(method, 2)
+
+
+def test_a_steady_iteration_allocates_no_long_vector(method, lean):
+    fun, x0 = lean
+    optimizer = secant.Optimizer(x0, method=method, memory=MEMORY)
+    surges = 0
+    for evaluation in range(60):
+        tracemalloc.reset_peak()
+        before = tracemalloc.get_traced_memory()[0]
+        x = optimizer.ask()
+        optimizer.tell(*fun(x))
+        surges += evaluation > 2 and tracemalloc.get_traced_memory()[1] - before > VECTOR / 20
+    assert surges <= (method not in EXTRA_VECTORS)  # the extra vectors come once, when needed
+
+
+def test_single_precision_halves_the_history_and_a_result_holds_little_else(lean):
+    options = {"method": "lbfgs", "memory": MEMORY, "history_dtype": np.float32}
+    result = secant.minimize(*lean, jac=True, max_iterations=10, **options)
+    assert result.nit == 10
+    assert tracemalloc.get_traced_memory()[0] / VECTOR == pytest.approx(MEMORY + 2, abs=0.1)
