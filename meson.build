@@ -12,4 +12,5 @@ py = import('python').find_installation(pure: false)
 cc = meson.get_compiler('c')
 
 subdir('csrc')
+subdir('csrc/embed')
 subdir('src/secant')
