@@ -1,0 +1,1 @@
+"""The five papers' experiments, one module each: `python -m bench.papers.liu_nocedal`."""

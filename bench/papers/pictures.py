@@ -1,0 +1,50 @@
+"""The pictures of the papers' experiments."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bench.profiles import performance_ratios
+from bench.report import Results
+
+_COSTS = {"evaluations": "evaluations of f and g", "seconds": "time"}
+_LINE_STYLES = ("-", "--")
+_DPI = 100
+
+
+def profiles(experiments: dict[str, Results], path: Path) -> None:
+    """Dolan-Moré profiles of two solvers: a column for each experiment, a row for each cost."""
+    figure = Figure(figsize=(8, 5.6), layout="constrained")
+    grid = figure.subplots(len(_COSTS), len(experiments), sharey=True, squeeze=False)
+    for row, (measure, cost) in zip(grid, _COSTS.items(), strict=True):
+        for axes, (title, results) in zip(row, experiments.items(), strict=True):
+            ratios = performance_ratios(results, measure)
+            right = 1.02 * max(r[np.isfinite(r)].max(initial=1.1) for r in ratios.values())
+            for style, (label, ratio) in zip(_LINE_STYLES, ratios.items(), strict=True):
+                tau = np.unique([1.0, *ratio[np.isfinite(ratio)], right])
+                share = (ratio <= tau[:, None]).mean(axis=1)
+                axes.step(tau, share, where="post", linestyle=style, label=label)
+            axes.set(xlim=(1, right), ylim=(0, 1.02), title=title, xlabel=f"{cost} ÷ the best")
+            axes.grid(alpha=0.3)
+        row[0].set_ylabel("share of problems solved")
+    grid[0, 0].legend(loc="lower right")
+    figure.savefig(path, dpi=_DPI)
+
+
+def growth(experiments: dict[str, Results], path: Path) -> None:
+    """Two solvers' time against n, with a panel for each problem and a cross at each failure."""
+    figure = Figure(figsize=(10, 3), layout="constrained")
+    row = figure.subplots(1, len(experiments), sharey=True, squeeze=False)[0]
+    for axes, (title, results) in zip(row, experiments.items(), strict=True):
+        for style, (label, runs) in zip(_LINE_STYLES, results.items(), strict=True):
+            n, seconds, solved = np.array([(r.n, r.seconds, r.solved) for r in runs.values()]).T
+            axes.loglog(n, seconds, marker=".", linestyle=style, label=label)
+            axes.plot(n[solved == 0], seconds[solved == 0], "kx")
+        axes.set(title=title, xlabel="n")
+        axes.grid(alpha=0.3)
+    row[0].set_ylabel("seconds")
+    row[0].legend(loc="upper left")
+    figure.savefig(path, dpi=_DPI)
