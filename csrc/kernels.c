@@ -29,37 +29,45 @@ INLINE vec mixed_row(vec difference, double own, double mix, const void *previou
     return previous ? own * difference + mix * load_row(previous, i, single) : own * difference;
 }
 
-/* The diagonal of the BFGS update of 1/E, after E is scaled to fit the pair (Gilbert and
- * Lemarechal 1989). The scale itself lives in gamma, so that E has no dimension. */
-INLINE vec adapted_diagonal(vec e, vec s, vec y, double per_yey, double per_ses, double floor)
+INLINE narrow_vec update_moment(float *moment, secant_moment_update by, vec square)
 {
-    vec ey = e * y;
-    return e * e / larger(e + ey * ey * per_yey - s * s * per_ses, floor * e);
+    narrow_vec value = (float)by.keep * load_narrow(moment) + narrow(by.weight * square + by.floor);
+    store_narrow(moment, value);
+    return value;
 }
 
+/* E = sqrt(A / B) minimises the fading sum of (s'(1/E)s + y'Ey) / s'y. It need only be roughly
+ * right, so single precision does, and halves the cost of the root and the quotient. */
 INLINE void store_y_block(const secant_space v, const secant_pending pair, block at, box_kind box,
-                          bool adapt)
+                          bool adapts, double *record)
 {
-    double per_yey = adapt ? 1 / pair.yey : 0, per_ses = adapt ? 1 / pair.ses : 0;
+    vec yey = ZERO;
     EACH_VECTOR(at, i, k) {
         vec x = load(v.x + i), g = load(v.g + i), s = x - load(v.x_trial + i);
         vec y = gradient_change(box, find_footing(&v, box, i, x, g), s, g - load(v.g_trial + i));
         store_row(pair.y, i, mixed_row(y, pair.y_own, pair.y_mix, pair.y_previous, i, at.single),
                   at.single);
-        if (adapt)
-            store(v.diagonal + i, adapted_diagonal(load(v.diagonal + i), s, pair.unit * y, per_yey,
-                                                   per_ses, pair.floor));
+        if (adapts) {
+            s *= pair.of_s.unit;
+            y *= pair.of_y.unit;
+            vec e = widen(root(update_moment(v.s_moment + i, pair.of_s, s * s) /
+                               update_moment(v.y_moment + i, pair.of_y, y * y)));
+            store(v.diagonal + i, e);
+            yey += e * (y * y);
+        }
     }
+    if (adapts)
+        record[SECANT_YEY] += total(yey);
 }
 
 /* Not inlined, so that a pair has the same bits whichever sweep writes it. */
 static __attribute__((noinline)) void store_y(const secant_space *space, const secant_pending *pair,
-                                              block at)
+                                              block at, double *record)
 {
-    if (pair->y && pair->yey > 0)
-        WITH_CONSTANT_BOX(space, store_y_block(*space, *pair, at, box, true))
+    if (pair->y && pair->adapts)
+        WITH_CONSTANT_BOX(space, store_y_block(*space, *pair, at, box, true, record))
     else if (pair->y)
-        WITH_CONSTANT_BOX(space, store_y_block(*space, *pair, at, box, false))
+        WITH_CONSTANT_BOX(space, store_y_block(*space, *pair, at, box, false, record))
 }
 
 static __attribute__((noinline)) void store_s(const secant_space *space,
@@ -79,9 +87,8 @@ static __attribute__((noinline)) void store_s(const secant_space *space,
 static void store_pair(const secant_space *space, const secant_task *task, int64_t begin,
                        int64_t end, double *record)
 {
-    (void)record;
     EACH_BLOCK(at) {
-        store_y(space, &task->pending, at);
+        store_y(space, &task->pending, at, record);
         store_s(space, &task->pending, at);
     }
 }
@@ -198,7 +205,7 @@ static void residual(const secant_space *space, const secant_task *task, int64_t
     BUFFER(work);
     BUFFER(moves);
     EACH_BLOCK(at) {
-        store_y(space, &task->pending, at);
+        store_y(space, &task->pending, at, record);
         WITH_CONSTANT_BOX(space, q = project_gradient(*space, at, box, work, moves))
         q = task->from_gradient ? q : d + at.start;
         q = add_rows(task->y, task->b ? task->count : 0, at, task->b, q, work);
@@ -260,7 +267,7 @@ static void step(const secant_space *space, const secant_task *task, int64_t beg
     BUFFER(moves);
     EACH_BLOCK(at) {
         const double *d = space->d + at.start;
-        store_y(space, &task->pending, at);
+        store_y(space, &task->pending, at, record);
         store_s(space, &task->pending, at);
         if (task->from_gradient)
             WITH_CONSTANT_BOX(space, d = project_gradient(*space, at, box, work, moves))

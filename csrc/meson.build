@@ -16,7 +16,7 @@ foreach name, flags : instruction_sets
   kernels += static_library(
     'kernels_' + name,
     'kernels.c',
-    c_args: strict_c + flags + ['-ffp-contract=fast', '-DSECANT_KERNELS=secant_kernels_' + name],
+    c_args: strict_c + flags + ['-ffp-contract=fast', '-fno-math-errno'] + ['-DSECANT_KERNELS=secant_kernels_' + name],
     gnu_symbol_visibility: 'hidden',
   )
 endforeach

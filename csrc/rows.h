@@ -17,13 +17,13 @@ typedef struct {
 
 INLINE vec load_row(const void *row, int64_t i, bool single)
 {
-    return single ? load_floats((const float *)row + i) : load((const double *)row + i);
+    return single ? widen(load_narrow((const float *)row + i)) : load((const double *)row + i);
 }
 
 INLINE void store_row(void *row, int64_t i, vec value, bool single)
 {
     if (single)
-        store_floats((float *)row + i, value);
+        store_narrow((float *)row + i, narrow(value));
     else
         store((double *)row + i, value);
 }

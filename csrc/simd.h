@@ -58,24 +58,34 @@ INLINE void store_past_cache(double *to, vec value) { store(to, value); }
 INLINE void finish_stores(void) {}
 #endif
 
-INLINE vec load_floats(const float *from)
+INLINE narrow_vec load_narrow(const float *from)
 {
-    /* GCC splits the generic conversion of a wide vector into halves. */
-#if WIDTH == 8
-    return _mm512_cvtps_pd(_mm256_loadu_ps(from));
-#elif WIDTH == 4
-    return _mm256_cvtps_pd(_mm_loadu_ps(from));
+    narrow_vec value;
+    memcpy(&value, from, sizeof value);
+    return value;
+}
+
+INLINE void store_narrow(float *to, narrow_vec value) { memcpy(to, &value, sizeof value); }
+INLINE narrow_vec narrow(vec value) { return __builtin_convertvector(value, narrow_vec); }
+
+INLINE vec widen(narrow_vec value)
+{
+#if WIDTH > 2 /* GCC splits the generic conversion of a wide vector into halves */
+    return X86(cvtps_pd)(value);
 #else
-    narrow_vec floats;
-    memcpy(&floats, from, sizeof floats);
-    return __builtin_convertvector(floats, vec);
+    return __builtin_convertvector(value, vec);
 #endif
 }
 
-INLINE void store_floats(float *to, vec value)
+INLINE narrow_vec root(narrow_vec value)
 {
-    narrow_vec floats = __builtin_convertvector(value, narrow_vec);
-    memcpy(to, &floats, sizeof floats);
+#if WIDTH == 8
+    return _mm256_sqrt_ps(value);
+#elif WIDTH == 4
+    return _mm_sqrt_ps(value);
+#else
+    return (narrow_vec){__builtin_sqrtf(value[0]), __builtin_sqrtf(value[1])};
+#endif
 }
 
 INLINE double total(vec value)

@@ -73,7 +73,7 @@ static int record_size(const secant_task *task)
     case SECANT_PRODUCTS:
         return SECANT_ROWS + task->count * (2 + 4 * (task->last - task->first));
     default:
-        return SECANT_COUNT + 1;
+        return SECANT_ROWS;
     }
 }
 
@@ -137,8 +137,6 @@ const double *secant_sweep(secant_space *space, secant_task *task)
         task->pending.y = NULL;
     if (task->kind == SECANT_STEP || task->kind == SECANT_STORE)
         task->pending.s = NULL;
-    if (task->kind == SECANT_STORE)
-        return record; /* it sums nothing, so one rank may run it alone */
     record[SECANT_REQUEST] = space->request;
     if (space->reduce && space->reduce(space->context, record, size) != 0)
         return NULL;

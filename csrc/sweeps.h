@@ -44,7 +44,7 @@ enum {
     SECANT_YY,
     SECANT_SG,
     SECANT_YG,
-    SECANT_YEY,
+    SECANT_YEY, /* also, from a sweep that adapts E, y'Ey with the new E and of_y.unit */
     SECANT_SES,
     SECANT_ROWS /* from here, groups of `count` products with rows of S or Y */
 };
@@ -55,6 +55,7 @@ typedef struct {
     int64_t n;
     double *x, *g, *x_trial, *g_trial, *d;
     double *diagonal;           /* E in H0 = gamma E, or null */
+    float *s_moment, *y_moment; /* fading means of s^2 and y^2; E is the root of their ratio */
     double *lower, *upper, *l1; /* the box: both bounds or neither, and L1 weights only with them */
     bool single;                /* S and Y hold floats */
     int isa, threads;
@@ -64,14 +65,19 @@ typedef struct {
     void *context;
 } secant_space;
 
-/* The pair of the step just accepted, not yet written. x_trial and g_trial still hold the old
- * point, and the next sweeps over Y and S store it on their way. */
+/* moment = keep * moment + weight * (unit * v)^2 + floor, for v = s or y. */
+typedef struct {
+    double keep, weight, unit, floor;
+} secant_moment_update;
+
+/* The newest pair, not yet written. It is x - x_trial and g - g_trial, up to sign,
+ * and the next sweeps over Y and S store it on their way. */
 typedef struct {
     void *s, *y; /* the rows to write; null once written */
     const void *s_previous, *y_previous;
     double s_own, s_mix, y_own, y_mix; /* the row is own * difference + mix * previous */
-    /* With y goes the update of E (Gilbert and Lemarechal 1989), if yey > 0. */
-    double unit, yey, ses, floor;
+    bool adapts;                       /* with y goes an update of the moments, and of E */
+    secant_moment_update of_s, of_y;
 } secant_pending;
 
 /* What one sweep is to do. Each kind reads only its own fields. */

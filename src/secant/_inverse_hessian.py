@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,12 @@ class InverseHessian:
     dtype = np.dtype(np.float64)
     __array_ufunc__ = None  # so that `array @ self` comes to __rmatmul__
 
-    def __init__(self, history: History, ranks: Ranks, threads: int | None) -> None:
+    def __init__(
+        self, history: History, ranks: Ranks, threads: int | None, settle: Callable[[], None] | None
+    ) -> None:
+        """`settle` writes a pair that an unfinished run may still hold back."""
         self._history = history
+        self._settle = settle
         self._version = history.version
         self._ranks = ranks
         self._threads = threads
@@ -37,6 +42,8 @@ class InverseHessian:
             raise RuntimeError(
                 "this hess_inv is stale: the run has moved on since. Take optimizer.result again"
             )
+        if self._settle:
+            self._settle()
         return self._history
 
     def matvec(self, v: ArrayLike) -> Vector:
@@ -72,8 +79,9 @@ class InverseHessian:
     def __getstate__(self) -> dict[str, Any]:
         if self._ranks.size > 1:
             raise TypeError("a hess_inv that is spread over ranks cannot be pickled")
-        return {"history": self._history, "stale": self._history.version != self._version}
+        stale = self._history.version != self._version
+        return {"history": self._history if stale else self._current_history(), "stale": stale}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        InverseHessian.__init__(self, state["history"], Ranks(None), None)
+        InverseHessian.__init__(self, state["history"], Ranks(None), None, None)
         self._version -= state["stale"]

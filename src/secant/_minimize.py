@@ -124,7 +124,7 @@ def minimize(
             tell(f, g)
             del g  # so that the objective's next gradient can take its memory
     except BaseException as error:
-        run.close()
+        run.close_progress()
         with contextlib.suppress(AttributeError, MemoryError):
             error.secant_result = run.result(Status.INTERRUPTED)  # type: ignore[attr-defined]
         raise

@@ -223,10 +223,12 @@ class Run:
             self.method.restart()
             watch.renew()
             watch.restarted = True
-        elif watch.saw_minus_infinity:
+        elif watch.fell_out_of_range(work):
             self.status = Status.UNBOUNDED
         elif watch.wrong_ratio and self.differences is None:
             self.status = Status.WRONG_GRADIENT
+        elif self.differences and self.differences.quality.unresolved:
+            self.status = Status.STALLED  # their noise would pass the probe
         else:
             self.probe.begin(work, self.layout.dimension, self.target, watch.distance)
             self.phase = Phase.PROBE
@@ -260,9 +262,10 @@ class Run:
                     return
                 else:
                     self._stalled()
-        self.close()
+        work.settle()
+        self.close_progress()
 
-    def close(self) -> None:
+    def close_progress(self) -> None:
         if self.progress:
             self.progress.close(self.nit, self.nfev, self.work.f, self.work.g_max)
             self.progress = None
@@ -291,7 +294,6 @@ class Run:
             return self.final
         work = self.work
         status = self.status if status is None else status
-        work.settle()
         if status is not RUNNING:
             work.release_copies()
         if status in (Status.WORKING_PRECISION, Status.STALLED, Status.WRONG_GRADIENT):
@@ -303,6 +305,7 @@ class Run:
         trace = np.empty(len(rows), TRACE_FIELDS).view(np.recarray)
         for (name, _), column in zip(TRACE_FIELDS, rows.T, strict=True):
             trace[name] = column
+        settle = work.settle if status in (RUNNING, Status.INTERRUPTED) else None
         result = Result(
             x=x.reshape(work.shape).copy(),
             fun=f,
@@ -313,7 +316,7 @@ class Run:
             status=status,
             message=describe(status, self, g_max),
             method=self.method.name,
-            hess_inv=InverseHessian(work.history, self.ranks, self.threads),
+            hess_inv=InverseHessian(work.history, self.ranks, self.threads, settle),
             trace=trace,
         )
         if self.status is status is not RUNNING:

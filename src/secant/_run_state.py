@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from secant._arrays import Shape
-from secant._differences import Level
 from secant._layout import Layout
 from secant._methods import TABLE
 from secant._plain_data import export_state, import_state
@@ -28,6 +27,7 @@ _WORKSPACE = (
     "t", "slope", "step_norm", "x_norm", "breakpoint", "penalty", "penalty_change", "stuck",
     "kept_f", "kept_slope", "kept_step_norm",
 )  # fmt: skip
+_DIFFERENCES = ("level", "quality")
 _PROBLEM = {"lower": "bounds", "upper": "bounds", "l1": "l1"}
 
 
@@ -70,7 +70,7 @@ def export_scalars(run: Run) -> dict[str, Any]:
         "workspace": export_state(work, _WORKSPACE),
         "history": work.history.scalars(),
         "has_kept": work.x_kept is not None,
-        "differences": run.differences and run.differences.level,
+        "differences": run.differences and export_state(run.differences, _DIFFERENCES),
         "trace_length": len(run.trace),
     }
 
@@ -87,7 +87,7 @@ def import_scalars(run: Run, header: dict[str, Any]) -> None:
     if header["has_kept"]:
         work.add_kept()
     if run.differences and header["differences"] is not None:
-        run.differences.level = Level(header["differences"])
+        import_state(run.differences, header["differences"], _DIFFERENCES)
 
 
 def long_arrays(run: Run) -> dict[str, NDArray[Any]]:

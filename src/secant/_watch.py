@@ -27,9 +27,13 @@ _RATIO_TRIALS, _RATIO_SPAN = 3, 100.0
 _WRONG_RATIO = 0.5
 # A sharp bend looks like a kink from afar, so shrink on until the predicted change is this small.
 _CLOSE_ENOUGH = 1e-8
+# Where f is zero that never happens; a ratio that has held over this factor will do.
+_LONG_ENOUGH = 1e10
 
 # x has run away once it is this many times its first size, or 1.
 _RUNAWAY = 1e20
+# Below this f, a step that lowers it further overflows.
+_EDGE_OF_RANGE = -1e300
 
 
 @dataclass
@@ -94,6 +98,13 @@ class Watch:
         spans = self.ratio_slope < _RATIO_SPAN * work.slope
         if spans and self.ratio_trials >= _RATIO_TRIALS and ratio < _WRONG_RATIO:
             self.wrong_ratio = ratio
-        if self.wrong_ratio and (not ratio or -work.slope <= _CLOSE_ENOUGH * abs(work.f)):
+        if self.wrong_ratio and (
+            not ratio
+            or -work.slope <= _CLOSE_ENOUGH * abs(work.f)
+            or self.ratio_slope < _LONG_ENOUGH * work.slope
+        ):
             return False
         return self.patience > 0
+
+    def fell_out_of_range(self, work: Workspace) -> bool:
+        return self.saw_minus_infinity or work.f < _EDGE_OF_RANGE

@@ -1,3 +1,12 @@
+from libc.math cimport frexp, ldexp
+
+
+cdef inline double power_of_two_near(double value) noexcept nogil:
+    cdef int exponent = 0
+    frexp(value, &exponent)
+    return ldexp(1.0, min(max(exponent, -1000), 1000))
+
+
 cdef inline double dot(const double* u, const double* v, int n) noexcept nogil:
     # Four sums, since the compiler may not reorder one.
     cdef double a = 0, b = 0, c = 0, d = 0

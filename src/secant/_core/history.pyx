@@ -46,22 +46,29 @@ cdef class History:
         return 1 / self.gamma
 
     def add_diagonal(self):
-        """Make the diagonal the identity, allocating it if need be."""
-        if self.diagonal is None:
-            self.diagonal = long_rows(1, self.n, padding=1.0)[0]
+        self.diagonal = long_rows(1, self.n, padding=1.0)[0]
         self.diagonal[:] = 1.0
-        self.version += 1
+
+    def add_moments(self):
+        """Add a diagonal that can adapt."""
+        self.add_diagonal()
+        moments = long_rows(2, self.n, np.float32, padding=1.0)
+        moments[:] = 1.0
+        self.s_moment, self.y_moment = moments
 
     def forget(self):
         """Start again with no pairs. Until a new one comes, `recall` brings them back."""
         if self.count:
             self.hidden, self.hidden_gamma = self.count, self.gamma
+            self.hidden_use_diagonal = self.use_diagonal
         self.count = self.complete = 0
+        self.s_mass = self.y_mass = 0
         self.version += 1
 
     def recall(self):
         if self.hidden:
             self.count, self.hidden, self.gamma = self.hidden, 0, self.hidden_gamma
+            self.use_diagonal = self.hidden_use_diagonal
             self.version += 1
 
     cdef int push(self) noexcept:
@@ -119,7 +126,11 @@ cdef class History:
             "gamma": self.gamma,
             "hidden_gamma": self.hidden_gamma,
             "use_diagonal": self.use_diagonal,
+            "hidden_use_diagonal": self.hidden_use_diagonal,
             "has_diagonal": self.diagonal is not None,
+            "has_moments": self.s_moment is not None,
+            "s_mass": self.s_mass,
+            "y_mass": self.y_mass,
         }
 
     def restore(self, scalars):
@@ -127,11 +138,15 @@ cdef class History:
         count, hidden, complete = scalars["count"], scalars["hidden"], scalars["complete"]
         if not (0 <= complete <= count <= self.memory and 0 <= hidden <= self.memory):
             raise ValueError("its pair counts do not fit its memory")
-        if scalars["use_diagonal"] and not scalars["has_diagonal"]:
+        if (scalars["use_diagonal"] or scalars["hidden_use_diagonal"]) and not scalars["has_diagonal"]:
             raise ValueError("its diagonal is missing")
         self.count, self.hidden, self.complete = count, hidden, complete
         self.gamma, self.use_diagonal = scalars["gamma"], scalars["use_diagonal"]
         self.hidden_gamma = scalars["hidden_gamma"]
+        self.hidden_use_diagonal = scalars["hidden_use_diagonal"]
+        self.s_mass, self.y_mass = scalars["s_mass"], scalars["y_mass"]
+        if scalars["has_moments"] and self.s_moment is None:
+            self.add_moments()
         if scalars["has_diagonal"] and self.diagonal is None:
             self.add_diagonal()
         for i in range(max(count, hidden)):
@@ -142,6 +157,8 @@ cdef class History:
     def long_arrays(self):
         """Views of the vectors in use, by name."""
         arrays = {} if self.diagonal is None else {"diagonal": self.diagonal}
+        if self.s_moment is not None:
+            arrays |= {"s_moment": self.s_moment, "y_moment": self.y_moment}
         for i in range(max(self.count, self.hidden)):
             arrays[f"s{i}"] = self.row(self.s[i])
             arrays[f"y{i}"] = self.row(self.y[i])
@@ -153,7 +170,7 @@ cdef class History:
     def copy_pairs(self, History source not None):
         """Take the newest pairs of `source`, which has the same n and precision.
 
-        Its scale γ comes too, and its diagonal if this history has one that adapts.
+        Its scale γ comes too, and its diagonal if both histories have one that adapts.
         """
         cdef int count = min(source.count, self.memory)
         cdef int skipped = source.count - count
@@ -164,9 +181,10 @@ cdef class History:
             zero_padding(self.row(self.y[i]))
             self.row(self.s[i])[:] = source.row(source.s[skipped + i])
             self.row(self.y[i])[:] = source.row(source.y[skipped + i])
-        if source.use_diagonal and self.diagonal is not None and not self.use_diagonal:
-            self.diagonal[:] = source.diagonal
-            self.use_diagonal = True
+        if source.s_moment is not None and self.s_moment is not None:
+            self.diagonal[:], self.use_diagonal = source.diagonal, source.use_diagonal
+            self.s_moment[:], self.s_mass = source.s_moment, source.s_mass
+            self.y_moment[:], self.y_mass = source.y_moment, source.y_mass
         self.gamma = source.gamma
         kept = slice(skipped, source.count)
         self.vectors[:, :count] = source.vectors[:, kept]

@@ -92,6 +92,6 @@ cdef class Points(Sweeper):
         return address(array) if g.shape == self.shape else NULL
 
     cpdef settle(self):
-        """Write the pending pair now, for a reader of the history other than the next step."""
+        """Write the pending pair now, for a reader of the history. Under MPI, collective."""
         if self.task.pending.s != NULL:
             self.run(SECANT_STORE)

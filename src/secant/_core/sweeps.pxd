@@ -23,6 +23,8 @@ cdef extern from "sweeps.h" nogil:
         double* g_trial
         double* d
         double* diagonal
+        float* s_moment
+        float* y_moment
         double* lower
         double* upper
         double* l1
@@ -33,13 +35,17 @@ cdef extern from "sweeps.h" nogil:
         int (*reduce)(void* context, double* record, int size) noexcept
         void* context
 
+    ctypedef struct secant_moment_update:
+        double keep, weight, unit, floor
+
     ctypedef struct secant_pending:
         void* s
         void* y
         const void* s_previous
         const void* y_previous
         double s_own, s_mix, y_own, y_mix
-        double unit, yey, ses, floor
+        bint adapts
+        secant_moment_update of_s, of_y
 
     ctypedef struct secant_task:
         secant_sweep_kind kind

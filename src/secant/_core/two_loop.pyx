@@ -4,7 +4,7 @@ With R the upper triangle of SᵀY and D its diagonal, α = R⁻¹Sᵀg, r = H�
 c = R⁻ᵀ(Dα − Yᵀr), and Hg = r + Sc. A pair without positive curvature is left out.
 """
 
-from secant._core.dense cimport add_scaled, dot
+from secant._core.dense cimport add_scaled, dot, power_of_two_near
 from secant._core.history cimport History
 from secant._core.storage cimport address
 from secant._core.sweeps cimport SECANT_RESIDUAL, SECANT_ROWS, SECANT_STEP
@@ -45,22 +45,25 @@ cdef int aim_at_newton_step(Sweeper sweeper, const double* sg, object d) except 
     for i in range(count):
         sweeper.b[i] = -alpha[i]
 
+    # The sweep may itself settle γ, so it runs with a power of two, whose choice changes no bit.
+    cdef double rough_gamma = power_of_two_near(history.gamma)
     sweeper.task.use_diagonal = history.use_diagonal
     if history.preconditioner is None:
-        sweeper.aim(history.gamma, True, False, True)
+        sweeper.aim(rough_gamma, True, False, True)
     else:
         sweeper.aim(1.0, True, False, True)
         sweeper.run(SECANT_RESIDUAL)
         d[:] = history.preconditioner(d)
-        sweeper.aim(history.gamma, False, False, False)
+        sweeper.aim(rough_gamma, False, False, False)
     cdef const double* yr = sweeper.run(SECANT_RESIDUAL) + SECANT_ROWS
 
+    cdef double correction = history.gamma / rough_gamma
     for i in range(count):
-        sweeper.a[i] = yr[i] * history.y_scale[i]
+        sweeper.a[i] = correction * yr[i] * history.y_scale[i]
     second_loop(history.sy, history.memory, count, alpha, sweeper.a)
     for i in range(count):
         sweeper.a[i] = -sweeper.a[i]
-    sweeper.aim(-1.0, False, True, False)
+    sweeper.aim(-correction, False, True, False)
     return 0
 
 

@@ -24,10 +24,12 @@ cdef class Workspace(Points):
     cdef readonly double trial_f, trial_slope, sy, y_norm
     # sᵀy/yᵀy, or zero unless sᵀy is positive beyond rounding and the quotient is in range.
     cdef readonly double pair_gamma
-    # With weighs_pairs: √(yᵀEy), √(sᵀE⁻¹s) and sᵀy/yᵀEy.
-    cdef readonly double y_weighted, s_weighted, weighted_gamma
-    # With mixes_pairs, for the newest stored pair (s′, y′): sᵀy′, yᵀs′ and s′ᵀy′.
-    cdef readonly double sy_previous, ys_previous, previous_sy
+    # With weighs_pairs: sᵀy/yᵀEy, and how much better than I the diagonal E maps y to s:
+    # log[(sᵀs·yᵀy)/(sᵀE⁻¹s·yᵀEy)].
+    cdef readonly double weighted_gamma, diagonal_gain
+    # With mixes_pairs, for the newest stored pair (s′, y′): s′ᵀy′, and sᵀy′ and yᵀs′ over it.
+    cdef readonly double previous_sy, s_overlap, y_overlap
+    cdef bint accepted
     cdef double trial_g_max, trial_g_norm, trial_unit
     cdef public double kept_f, kept_slope, kept_step_norm
 

@@ -29,12 +29,11 @@ class Workspace(Points):
     sy: float
     y_norm: float
     pair_gamma: float
-    y_weighted: float
-    s_weighted: float
     weighted_gamma: float
-    sy_previous: float
-    ys_previous: float
+    diagonal_gain: float
     previous_sy: float
+    s_overlap: float
+    y_overlap: float
     kept_f: float
     kept_slope: float
     kept_step_norm: float
@@ -48,7 +47,9 @@ class Workspace(Points):
     def restore_trial(self) -> None: ...
     def accept(self) -> None: ...
     def remember(self, y_scale: float = ..., s_mix: float = ..., y_mix: float = ...) -> None: ...
-    def adapt_diagonal(self, floor: float) -> None: ...
+    def adapt_diagonal(
+        self, fade: float, floor: float, boldness: float, dimension: float
+    ) -> None: ...
     def preconditioned_yy(self) -> float: ...
     def fit_diagonal(self, least_denominator: float) -> tuple[float, float]: ...
     def nudge(self, reach: float, least: float, gtol: float) -> float: ...

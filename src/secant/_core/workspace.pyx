@@ -3,16 +3,18 @@
 import numpy as np
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, frexp, isfinite, ldexp, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy
 
+from secant._core.dense cimport power_of_two_near
 from secant._core.history cimport History
 from secant._core.storage cimport address
 from secant._core.sweeps cimport (
     SECANT_COUNT, SECANT_DIP, SECANT_FIT, SECANT_GG, SECANT_MAXIMA, SECANT_MEASURE, SECANT_NUDGE,
     SECANT_PEAK, SECANT_PENALTY, SECANT_PENALTY_CHANGE, SECANT_PRODUCTS,
     SECANT_ROWS, SECANT_SES, SECANT_SG, SECANT_SIFT, SECANT_SLOPE, SECANT_SS, SECANT_STEP,
-    SECANT_SY, SECANT_XX, SECANT_YEY, SECANT_YG, SECANT_YY, secant_pending,
+    SECANT_SY, SECANT_XX, SECANT_YEY, SECANT_YG, SECANT_YY, secant_moment_update,
+    secant_pending,
 )
 from secant._core.two_loop cimport aim_at_newton_step
 
@@ -28,10 +30,14 @@ cdef double SAFE_RANGE = 1e100
 cdef double LEAST_MOVE = 1e-30
 
 
-cdef double power_of_two_near(double value) noexcept:
-    cdef int exponent = 0
-    frexp(value, &exponent)
-    return ldexp(1.0, min(max(exponent, -1000), 1000))
+cdef secant_moment_update plan_moment(
+    double* mass, double norm, double sy, double fade, double floor, double dimension
+) noexcept:
+    """Add v²/sᵀy to a fading sum, for a vector v of this norm."""
+    cdef double old = fade * mass[0], new = norm / sy * norm
+    cdef double share = 1 / (1 + old / new) if 0 < new < INFINITY else 0
+    mass[0] = old + new if share else old
+    return secant_moment_update(1 - share, share * dimension, 1 / norm, share * floor)
 
 
 cdef class Workspace(Points):
@@ -116,7 +122,7 @@ cdef class Workspace(Points):
             record = self.run(SECANT_MEASURE)
 
         self.trial_f = f if isfinite(f) else INFINITY
-        self.measured = True
+        self.measured, self.accepted = True, False
         self.trial_unit = self.task.unit
         self.trial_g_max = record[SECANT_PEAK]
         self.trial_g_norm = sqrt(record[SECANT_GG]) / self.trial_unit
@@ -127,9 +133,10 @@ cdef class Workspace(Points):
         if not (self.sy > -DBL_EPSILON * self.slope and 0 < self.pair_gamma < INFINITY):
             self.pair_gamma = 0
         if self.weighs_pairs:
-            self.y_weighted = sqrt(record[SECANT_YEY]) / self.trial_unit
-            self.s_weighted = sqrt(record[SECANT_SES])
-            self.weighted_gamma = self.sy / self.y_weighted / self.y_weighted
+            y_ratio = record[SECANT_YY] / record[SECANT_YEY]
+            self.weighted_gamma = self.pair_gamma * y_ratio
+            self.diagonal_gain = log(y_ratio * (self.step_norm**2 / record[SECANT_SES]))
+            self.diagonal_gain = self.diagonal_gain if isfinite(self.diagonal_gain) else 0
         self.take_products(record)
         return 0
 
@@ -153,10 +160,11 @@ cdef class Workspace(Points):
             table[Y_G * stride + count] = record[SECANT_YG]
             table[Y_Y * stride + count] = self.y_norm * self.y_norm
             table[Y_S * stride + count] = self.sy
-        elif self.mixes_pairs and count:
-            self.sy_previous = sums[2 * count + 1] * history.y_scale[count - 1]
-            self.ys_previous = table[S_Y * stride + count - 1]
+        self.s_overlap = self.y_overlap = self.previous_sy = 0
+        if self.mixes_pairs and count:
             self.previous_sy = history.sy[(count - 1) * <Py_ssize_t> (history.memory + 1)]
+            self.s_overlap = sums[2 * count + 1] * history.y_scale[count - 1] / self.previous_sy
+            self.y_overlap = table[S_Y * stride + count - 1] / self.previous_sy
 
     def keep_trial(self):
         """Set the measured trial aside, so that `restore_trial` can return to it."""
@@ -182,6 +190,7 @@ cdef class Workspace(Points):
             self.x_best[:], self.g_best[:] = self.x, self.g
             self.best_f, self.best_g_max, self.left_best = self.f, self.g_max, True
         self.swap_in_trial()
+        self.accepted = True
         self.f, self.unit = self.trial_f, self.trial_unit
         self.g_max, self.g_norm = self.trial_g_max, self.trial_g_norm
         memcpy(history.sg, self.products + S_G * self.stride, history.count * sizeof(double))
@@ -190,7 +199,7 @@ cdef class Workspace(Points):
             memcpy(history.yg, self.products + Y_G * self.stride, history.count * sizeof(double))
 
     def remember(self, double y_scale=1.0, double s_mix=0.0, double y_mix=0.0):
-        """Store the step just accepted as s + s_mix·s′ and y_scale·(y + y_mix·y′).
+        """Store the measured trial's pair, accepted or not, as s + s_mix·s′ and y_scale·(y + y_mix·y′).
 
         Its products follow from those already summed; the next sweeps write its rows.
         """
@@ -198,11 +207,13 @@ cdef class Workspace(Points):
         cdef Py_ssize_t m = history.memory
         cdef int i, count = history.count, stride = self.stride
         cdef double* table = self.products
+        if not self.accepted:
+            table[S_G * stride + count] = self.slope
         if s_mix or y_mix:
             for i in range(count):
                 table[S_Y * stride + i] += y_mix * history.sy[i * m + count - 1]
             table[S_Y * stride + count] += (
-                s_mix * table[S_Y * stride + count - 1] + y_mix * self.sy_previous
+                s_mix * table[S_Y * stride + count - 1] + y_mix * self.s_overlap * self.previous_sy
             )
             table[S_G * stride + count] += s_mix * history.sg[count - 1]
         if y_scale != 1:
@@ -232,22 +243,33 @@ cdef class Workspace(Points):
         if history.single:
             s_size = power_of_two_near(self.step_norm)
             y_size = power_of_two_near(fabs(y_scale) * self.y_norm)
-        pending.s_own, pending.y_own = 1 / s_size, y_scale / y_size
+        cdef double sign = 1 if self.accepted else -1
+        pending.s_own, pending.y_own = sign / s_size, sign * y_scale / y_size
         pending.s_previous = pending.y_previous = NULL
         if s_mix or y_mix:
             pending.s_previous, pending.y_previous = history.s[newest], history.y[newest]
-            pending.s_mix = s_mix * pending.s_own * history.s_scale[newest]
-            pending.y_mix = y_mix * pending.y_own * history.y_scale[newest]
+            pending.s_mix = s_mix / s_size * history.s_scale[newest]
+            pending.y_mix = y_mix * y_scale / y_size * history.y_scale[newest]
         newest = history.push()
-        pending.s, pending.y, pending.yey = history.s[newest], history.y[newest], 0
+        pending.s, pending.y, pending.adapts = history.s[newest], history.y[newest], False
         history.s_scale[newest], history.y_scale[newest] = s_size, y_size
 
-    def adapt_diagonal(self, double floor):
-        """Update the diagonal from the step just remembered; 1/E keeps `floor` of its size."""
-        self.task.pending.unit = self.unit
-        self.task.pending.yey = (self.y_weighted * self.unit) ** 2
-        self.task.pending.ses = self.s_weighted * self.s_weighted
-        self.task.pending.floor = floor
+    def adapt_diagonal(self, double fade, double floor, double boldness, double dimension):
+        """Fit the diagonal E to the pair just remembered, as it was measured.
+
+        If E is in use, γ is then multiplied by boldness·yᵀy/yᵀEy.
+        """
+        cdef History history = self.history
+        cdef secant_pending* pending = &self.task.pending
+        pending.adapts = self.step_norm > 0
+        if pending.adapts:
+            pending.of_s = plan_moment(
+                &history.s_mass, self.step_norm, self.sy, fade, floor, dimension
+            )
+            pending.of_y = plan_moment(
+                &history.y_mass, self.y_norm, self.sy, fade, floor, dimension
+            )
+            self.gamma_to_fit = boldness * history.gamma if history.use_diagonal else 0
 
     # ---- Sweeps outside the steady iteration ----
 

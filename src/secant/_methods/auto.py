@@ -1,12 +1,54 @@
-"""The default method."""
+"""The default method: L-BFGS with what measurably helps. docs/methods.md gives each idea's worth.
+
+Any trial with sufficient decrease is accepted, so there is no curvature condition. The pair that
+is stored is corrected twice, and H₀ is a learned diagonal whenever that predicts better than γI.
+Every test compares like with like, so scaling f by a power of two changes no step.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from secant._methods.base import GROWTH, Method
+from secant._methods.base import GROWTH, Method, preconditioned_gamma
+from secant._methods.noise import ROUNDING, Noise
 from secant._methods.wolfe_search import Sample, cubic_minimum
+from secant._plain_data import UNSAVED
+
+# As many pairs as fit in 32 MB, within these limits.
+_HISTORY_ELEMENTS, _LEAST_MEMORY, _MOST_MEMORY = 2_000_000, 10, 100
+
+# The first step is at most this share of ‖x‖, or 1. All of ‖x‖ often lands on a plateau.
+_REACH = 0.25
+# f may be near zero by accident, so it shortens that step to no less than this share.
+_SHORTEST_FIRST = 1e-6
+
+_ARMIJO = 1e-4
+_MOST_SHRINK, _LEAST_SHRINK = 0.1, 0.5
+# Where f rises with a power this close to 2, interpolation is trusted down to this share.
+_NEARLY_QUADRATIC, _QUADRATIC_SHRINK = 0.05, 1e-4
+# A rejected trial measures useful curvature if f rose with a power between these.
+_LEAST_POWER, _MOST_POWER = 1.5, 3.0
+# Without curvature the factor of growth itself grows by this, to reach far bounds soon.
+_GROWTH_GAIN = 2.0
+# A breakpoint before this share of the step has bent it. Going a little past lands on the bound.
+_BENT, _PAST_BREAKPOINT = 0.9, 1 + 1e-12
+
+# Where the cubic's curvature falls below this share of sᵀy, the cubic is wrong.
+_LEAST_CUBIC = 0.3
+# f's values must show the cubic term by this many times their noise.
+_CLEAR_OF_NOISE = 4.0
+# Two pairs fit one Hessian if (sᵀy′ − yᵀs′)² is below this share of sᵀy·s′ᵀy′.
+_SYMMETRY = 1e-2
+# Less of sᵀy than this share, left after the conjugacy correction, is cancellation error.
+_LEAST_REMAINDER = 1e-6
+
+# The diagonal remembers about five pairs. A variable that has not moved gets the mean scale.
+_DIAGONAL_FADE, _DIAGONAL_FLOOR = 0.8, 1e-16
+# sᵀy/yᵀEy errs short, and BFGS mends a short step more slowly than a long one.
+_BOLDNESS = 1.5
+# The score weighs about ten pairs. Fitting its own pairs earns a useless diagonal about 4.
+_SCORE_FADE, _SCORE_TO_USE = 0.9, 8.0
 
 
 @dataclass(frozen=True)
@@ -21,37 +63,133 @@ class AutoMethod(Method[NoParameters]):
     serves = ("bounds", "l1", "preconditioner")
 
     t: float = 1.0
-    retrying: bool = False
+    first_t: float = 0.0  # of the search under way; zero if the next trial starts one
+    growth: float = GROWTH
+    may_redirect: bool = True
+    score: float = 0.0
+    noise: Noise = field(default_factory=Noise)
+    preconditioned: bool = field(init=False, metadata=UNSAVED)
+
+    def __post_init__(self) -> None:
+        work, history = self.work, self.work.history
+        self.preconditioned = history.use_diagonal or history.preconditioner is not None
+        if not self.preconditioned:
+            history.add_moments()
+        work.weighs_pairs = history.diagonal is not None
+        work.mixes_pairs = True
+
+    @staticmethod
+    def default_memory(dimension: int) -> int:
+        return min(max(_HISTORY_ELEMENTS // dimension, _LEAST_MEMORY), _MOST_MEMORY)
+
+    def start(self) -> None:
+        self.noise.first_f = self.work.f
+        self.score = 2 * _SCORE_TO_USE * self.work.history.use_diagonal  # after a warm start
+        super().start()
 
     def abandon_search(self) -> None:
-        self.t, self.retrying = 1.0, False
+        self.t, self.first_t, self.growth, self.may_redirect = 1.0, 0.0, GROWTH, True
+        self.noise.ratio = self.noise.rise = 0.0
 
     def restart(self) -> None:
-        self.scale_first_step()
+        self.score = 0.0
+        self.work.history.use_diagonal &= self.preconditioned
+        self.scale_first_step(preconditioned=self.preconditioned)
+
+    def first_length(self) -> float:
+        """Most objectives are not negative, and a parabola has its minimum of 0 at 2f/‖g‖."""
+        work = self.work
+        reach = max(_REACH * work.x_norm, 1.0)
+        parabola = 2 * abs(work.f) / work.g_norm or reach
+        return min(max(parabola, _SHORTEST_FIRST * reach), reach)
 
     def propose(self) -> None:
-        if self.retrying:
-            self.work.place(self.t)
+        work = self.work
+        if self.first_t:
+            work.place(self.t)
         else:
-            self.work.newton_step(self.t)
+            work.newton_step(self.t)
+        if work.slope >= 0 and work.breakpoint < work.t:  # projection has turned it uphill
+            work.place(work.breakpoint * _PAST_BREAKPOINT)
 
     def judge(self) -> bool:
-        work = self.work
-        change = work.trial_f - work.f
-        work.noise = 1e-10 * abs(work.f)
-        if abs(change) <= work.noise:
-            change = 0.5 * (work.slope + work.trial_slope)
-        if change > 1e-4 * work.slope:
-            share = 0.1
-            if change < math.inf:
-                share = cubic_minimum(Sample(0, 0, work.slope), Sample(1, change, work.trial_slope))
-            self.t, self.retrying = work.t * (min(share, 0.5) if share > 0.1 else 0.1), True
+        work, noise = self.work, self.noise
+        if not work.measured:
+            self._retry(_MOST_SHRINK * work.t)
+            return False
+        f, slopes = work.f, work.slope + work.trial_slope
+        change = work.trial_f - f
+        work.noise = ROUNDING * abs(f)
+        if (noise.level or abs(change) <= work.noise) and noise.hides(work, change):
+            change = 0.5 * slopes  # the trapezoid rule
+        if change > _ARMIJO * work.slope:
+            self._reject(change)
             return False
         work.accept()
-        self.abandon_search()
-        if work.pair_gamma:
-            work.remember()
-            work.history.gamma = work.pair_gamma
-        else:
-            self.t = GROWTH * work.t
+        if noise.level:
+            noise.fade(f, work.f)
+        self._learn(slopes - 2 * change)
+        self.may_redirect = True
         return True
+
+    def _reject(self, change: float) -> None:
+        work = self.work
+        power = work.sy / (change - work.slope)  # of the model f + slope·t + c·tᵖ
+        if self.may_redirect and work.history.count and _LEAST_POWER < power < _MOST_POWER:
+            # Stay at x, learn from the trial, and take a new direction.
+            self._learn(2 * change - work.slope - work.trial_slope)
+            self.may_redirect = False
+        elif self.noise.shows_in(work, change):
+            self._retry(self.first_t or work.t)
+        else:
+            t = work.t * _shrinkage(change, work.slope, work.trial_slope, power)
+            bent = work.breakpoint < _BENT * work.t
+            self._retry(max(t, work.breakpoint * _PAST_BREAKPOINT) if bent else t)
+
+    def _retry(self, t: float) -> None:
+        self.t, self.first_t, self.may_redirect = t, self.first_t or self.work.t, False
+
+    def _learn(self, cubic_term: float) -> None:
+        """Store the trial's pair. `cubic_term` is what f's values add to a parabola, seen from x."""
+        work, history, sy = self.work, self.work.history, self.work.sy
+        if self.first_t:
+            self.first_t = self.noise.ratio = self.noise.rise = 0.0
+        if not work.pair_gamma:
+            self.t, self.growth = self.growth * work.t, _GROWTH_GAIN * self.growth
+            return
+        self.t, self.growth = 1.0, GROWTH
+
+        # The curvature of the interpolating cubic (Zhang and Xu 2001), where f looks convex.
+        scale = 1.0
+        if _CLEAR_OF_NOISE * work.noise < abs(cubic_term) < sy:
+            scale = max(1 + 3 * cubic_term / sy, _LEAST_CUBIC)
+
+        # The pair made conjugate to the one before (after Vlček and Lukšan), if one Hessian fits both.
+        p, q, previous = work.s_overlap, work.y_overlap, work.previous_sy
+        remainder = sy - p * q * previous
+        fits = p * q > 0 and (p - q) * (p - q) * previous < _SYMMETRY * sy
+        if not (fits and remainder > _LEAST_REMAINDER * sy):
+            p, q, remainder = 0.0, 0.0, sy
+        work.remember(scale, -p, -q)
+
+        if not self.preconditioned:
+            self.score = _SCORE_FADE * self.score + work.diagonal_gain
+            history.use_diagonal = self.score > _SCORE_TO_USE
+            history.gamma = work.pair_gamma / scale
+            work.adapt_diagonal(_DIAGONAL_FADE, _DIAGONAL_FLOOR, _BOLDNESS, self.dimension)
+        elif history.use_diagonal:
+            history.gamma = work.weighted_gamma / scale
+        else:
+            history.gamma = preconditioned_gamma(work, scale * remainder)
+
+
+def _shrinkage(change: float, slope: float, trial_slope: float, power: float) -> float:
+    """The share of a rejected step to try next."""
+    if power > 2 - _NEARLY_QUADRATIC:  # the power law's minimiser: a cubic is poor on steep walls
+        share = math.pow(slope / (slope - trial_slope), 1 / (power - 1)) if trial_slope > 0 else 1.0
+    else:  # the cubic's, drawn halfway to the parabola's if that is shorter
+        parabola = 0.5 * slope / (slope - change)
+        cubic = cubic_minimum(Sample(0.0, 0.0, slope), Sample(1.0, change, trial_slope))
+        share = min(cubic, 0.5 * (cubic + parabola)) if cubic > 0 else parabola
+    least = _QUADRATIC_SHRINK if abs(power - 2) < _NEARLY_QUADRATIC else _MOST_SHRINK
+    return min(share, _LEAST_SHRINK) if share > least else least
