@@ -12,23 +12,28 @@ enum { SIDE = 50 };
 static const double TWIST = 5.0, H = 1.0 / (SIDE + 1);
 
 typedef struct {
-    int first, rows;                      /* this rank's part of the grid */
-    int above, below;                     /* the neighbouring ranks */
-    double top[SIDE], bottom[SIDE];       /* their nearest rows, or the boundary's zeros */
+    int first, rows;                /* this rank's part of the grid */
+    int above, below;               /* the neighbouring ranks */
+    double top[SIDE], bottom[SIDE]; /* their nearest rows, or the boundary's zeros */
 } strip;
 
-static void fail(const char *message) {
+static void fail(const char *message)
+{
     fprintf(stderr, "%s\n", message);
     MPI_Abort(MPI_COMM_WORLD, EXIT_FAILURE);
 }
 
-static int check(int code) {
-    if (code < 0) fail(secant_error_message());
+static int check(int code)
+{
+    if (code < 0)
+        fail(secant_error_message());
     return code;
 }
 
-static strip share_out(int rank, int size) {
-    if (size > SIDE) fail("every rank needs a row of the grid");
+static strip share_out(int rank, int size)
+{
+    if (size > SIDE)
+        fail("every rank needs a row of the grid");
     int first = SIDE * rank / size;
     return (strip){.first = first,
                    .rows = SIDE * (rank + 1) / size - first,
@@ -36,18 +41,22 @@ static strip share_out(int rank, int size) {
                    .below = rank + 1 < size ? rank + 1 : MPI_PROC_NULL};
 }
 
-static void pass_row(const double *row, int to, double *halo, int from) {
+static void pass_row(const double *row, int to, double *halo, int from)
+{
     MPI_Sendrecv(row, SIDE, MPI_DOUBLE, to, 0, halo, SIDE, MPI_DOUBLE, from, 0, MPI_COMM_WORLD,
                  MPI_STATUS_IGNORE);
 }
 
-static double at(const strip *part, const double *v, int i, int j) {
-    if (j < 0 || j >= SIDE) return 0.0;
+static double at(const strip *part, const double *v, int i, int j)
+{
+    if (j < 0 || j >= SIDE)
+        return 0.0;
     return i < 0 ? part->top[j] : i == part->rows ? part->bottom[j] : v[i * SIDE + j];
 }
 
 /* The whole bar's energy, and this strip's part of its gradient. */
-static double energy(strip *part, const double *v, double *g) {
+static double energy(strip *part, const double *v, double *g)
+{
     pass_row(v, part->above, part->bottom, part->below);
     pass_row(v + (part->rows - 1) * SIDE, part->below, part->top, part->above);
     double own = 0.0, f, load = TWIST * H * H;
@@ -65,7 +74,8 @@ static double energy(strip *part, const double *v, double *g) {
 
 static int least(int a, int b) { return a < b ? a : b; }
 
-static void start(secant_optimizer *optimizer, const strip *part) {
+static void start(secant_optimizer *optimizer, const strip *part)
+{
     static double lower[SIDE * SIDE], upper[SIDE * SIDE];
     int n = part->rows * SIDE;
     for (int k = 0; k < n; k++) {
@@ -78,7 +88,8 @@ static void start(secant_optimizer *optimizer, const strip *part) {
     check(secant_start(optimizer, n, upper));
 }
 
-int main(int argc, char **argv) {
+int main(int argc, char **argv)
+{
     int rank, size;
     MPI_Init(&argc, &argv);
     MPI_Comm_rank(MPI_COMM_WORLD, &rank);

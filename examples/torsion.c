@@ -10,18 +10,22 @@
 enum { SIDE = 50, N = SIDE * SIDE, EVALUATIONS_PER_SAVE = 50 };
 static const double TWIST = 5.0, H = 1.0 / (SIDE + 1);
 
-static int check(int code) {
-    if (code >= 0) return code;
+static int check(int code)
+{
+    if (code >= 0)
+        return code;
     fprintf(stderr, "secant: %s\n", secant_error_message());
     exit(EXIT_FAILURE);
 }
 
 /* The stress potential is zero on the boundary. */
-static double at(const double *v, int i, int j) {
+static double at(const double *v, int i, int j)
+{
     return i < 0 || i >= SIDE || j < 0 || j >= SIDE ? 0.0 : v[i * SIDE + j];
 }
 
-static double energy(const double *v, double *g) {
+static double energy(const double *v, double *g)
+{
     double f = 0.0, load = TWIST * H * H;
     for (int i = 0; i < SIDE; i++)
         for (int j = 0; j < SIDE; j++) {
@@ -36,7 +40,8 @@ static double energy(const double *v, double *g) {
 static int least(int a, int b) { return a < b ? a : b; }
 
 /* The material yields where |v| reaches the distance to the boundary. */
-static void start(secant_optimizer *optimizer) {
+static void start(secant_optimizer *optimizer)
+{
     static double lower[N], upper[N];
     for (int i = 0; i < SIDE; i++)
         for (int j = 0; j < SIDE; j++) {
@@ -48,12 +53,14 @@ static void start(secant_optimizer *optimizer) {
     check(secant_start(optimizer, N, upper));
 }
 
-static int exists(const char *path) {
+static int exists(const char *path)
+{
     FILE *file = fopen(path, "rb");
     return file && fclose(file) == 0;
 }
 
-int main(int argc, char **argv) {
+int main(int argc, char **argv)
+{
     const char *checkpoint = argc > 1 ? argv[1] : NULL;
     secant_optimizer *optimizer;
     check(secant_create(&optimizer));

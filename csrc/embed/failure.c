@@ -5,7 +5,8 @@
 
 static _Thread_local char message[SECANT_MESSAGE_SIZE];
 
-int secant_fail(int code, const char *format, ...) {
+int secant_fail(int code, const char *format, ...)
+{
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(message, sizeof message, format, arguments);

@@ -8,38 +8,38 @@
 
 #include <fenv.h>
 
-#define SECANT_PYTHON_FUNCTIONS(X) \
-    X(PyArg_ParseTuple) \
-    X(PyBuffer_Release)            \
-    X(PyConfig_Clear)              \
-    X(PyConfig_InitIsolatedConfig) \
-    X(PyConfig_SetBytesString)     \
-    X(PyErr_Clear)                 \
-    X(PyErr_Fetch)                 \
-    X(PyErr_NormalizeException)    \
-    X(PyEval_SaveThread)           \
-    X(PyGILState_Ensure)           \
-    X(PyGILState_Release)          \
-    X(PyImport_ImportModule)       \
-    X(PyMemoryView_FromMemory)     \
-    X(PyObject_CallMethod)         \
-    X(PyObject_CallObject)         \
-    X(PyObject_GetAttrString)      \
-    X(PyObject_GetBuffer)          \
-    X(PyObject_Str)                \
+#define SECANT_PYTHON_FUNCTIONS(X)    \
+    X(PyArg_ParseTuple)               \
+    X(PyBuffer_Release)               \
+    X(PyConfig_Clear)                 \
+    X(PyConfig_InitIsolatedConfig)    \
+    X(PyConfig_SetBytesString)        \
+    X(PyErr_Clear)                    \
+    X(PyErr_Fetch)                    \
+    X(PyErr_NormalizeException)       \
+    X(PyEval_SaveThread)              \
+    X(PyGILState_Ensure)              \
+    X(PyGILState_Release)             \
+    X(PyImport_ImportModule)          \
+    X(PyMemoryView_FromMemory)        \
+    X(PyObject_CallMethod)            \
+    X(PyObject_CallObject)            \
+    X(PyObject_GetAttrString)         \
+    X(PyObject_GetBuffer)             \
+    X(PyObject_Str)                   \
     X(PyPreConfig_InitIsolatedConfig) \
-    X(PySequence_Contains)         \
-    X(PyStatus_Exception)          \
-    X(PySys_GetObject)             \
-    X(PyUnicode_AsUTF8)            \
-    X(PyUnicode_DecodeFSDefault)   \
-    X(Py_AtExit)                   \
-    X(Py_BuildValue)               \
-    X(Py_DecRef)                   \
-    X(Py_GetVersion)               \
-    X(Py_InitializeFromConfig)     \
-    X(Py_IsInitialized)            \
-    X(Py_PreInitialize)            \
+    X(PySequence_Contains)            \
+    X(PyStatus_Exception)             \
+    X(PySys_GetObject)                \
+    X(PyUnicode_AsUTF8)               \
+    X(PyUnicode_DecodeFSDefault)      \
+    X(Py_AtExit)                      \
+    X(Py_BuildValue)                  \
+    X(Py_DecRef)                      \
+    X(Py_GetVersion)                  \
+    X(Py_InitializeFromConfig)        \
+    X(Py_IsInitialized)               \
+    X(Py_PreInitialize)               \
     X(Py_VaBuildValue)
 
 extern struct secant_python {

@@ -23,24 +23,29 @@ typedef struct {
 typedef bool (*reader)(PyObject *reply, void *target);
 
 /* A view of the host's memory, or None if there can be none. */
-static PyObject *lend(void *address) {
+static PyObject *lend(void *address)
+{
     static const double nothing;
     const span *vector = address;
     const double *values = vector->n ? vector->values : &nothing;
-    if (!values || vector->n < 0 || vector->n > PY_SSIZE_T_MAX / 8) return py.Py_BuildValue("");
+    if (!values || vector->n < 0 || vector->n > PY_SSIZE_T_MAX / 8)
+        return py.Py_BuildValue("");
     return py.PyMemoryView_FromMemory((char *)values, (Py_ssize_t)vector->n * 8, PyBUF_READ);
 }
 
 /* The array's owner keeps it alive, so its address outlasts the view. */
-static int borrow(PyObject *array, void *target) {
+static int borrow(PyObject *array, void *target)
+{
     Py_buffer view;
-    if (py.PyObject_GetBuffer(array, &view, PyBUF_SIMPLE)) return 0;
+    if (py.PyObject_GetBuffer(array, &view, PyBUF_SIMPLE))
+        return 0;
     memcpy(target, &view.buf, sizeof view.buf);
     py.PyBuffer_Release(&view);
     return 1;
 }
 
-static int report_raw(PyObject *exception) {
+static int report_raw(PyObject *exception)
+{
     py.PyErr_Clear();
     PyObject *text = exception ? py.PyObject_Str(exception) : NULL;
     const char *message = text ? py.PyUnicode_AsUTF8(text) : NULL;
@@ -51,11 +56,13 @@ static int report_raw(PyObject *exception) {
 }
 
 /* Turns the pending exception into a code and a message. Without a handle, an import failed. */
-static int report(PyObject *handle) {
+static int report(PyObject *handle)
+{
     PyObject *type, *exception, *traceback, *reply = NULL;
     py.PyErr_Fetch(&type, &exception, &traceback);
     py.PyErr_NormalizeException(&type, &exception, &traceback);
-    if (handle) reply = py.PyObject_CallMethod(handle, "explain", "O", exception);
+    if (handle)
+        reply = py.PyObject_CallMethod(handle, "explain", "O", exception);
     int code;
     const char *message;
     if (reply && py.PyArg_ParseTuple(reply, "iy", &code, &message))
@@ -70,17 +77,21 @@ static int report(PyObject *handle) {
     return code;
 }
 
-static int null_pointer(const char *function, const char *name) {
+static int null_pointer(const char *function, const char *name)
+{
     return secant_fail(SECANT_ERROR_ARGUMENT, "secant_%s: %s is a null pointer", function, name);
 }
 
 /* `format` and what follows it are Py_BuildValue's, and must make a tuple. */
 static int call(secant_optimizer *optimizer, const char *name, reader read, void *target,
-                const char *format, ...) {
-    if (!optimizer) return null_pointer(name, "the optimizer");
+                const char *format, ...)
+{
+    if (!optimizer)
+        return null_pointer(name, "the optimizer");
     secant_visit visit;
     int code = secant_enter(&visit);
-    if (code) return code;
+    if (code)
+        return code;
 
     va_list values;
     va_start(values, format);
@@ -88,7 +99,8 @@ static int call(secant_optimizer *optimizer, const char *name, reader read, void
     va_end(values);
     PyObject *method = arguments ? py.PyObject_GetAttrString(optimizer->handle, name) : NULL;
     PyObject *reply = method ? py.PyObject_CallObject(method, arguments) : NULL;
-    if (!reply || (read && !read(reply, target))) code = report(optimizer->handle);
+    if (!reply || (read && !read(reply, target)))
+        code = report(optimizer->handle);
     py.Py_DecRef(reply);
     py.Py_DecRef(method);
     py.Py_DecRef(arguments);
@@ -96,12 +108,15 @@ static int call(secant_optimizer *optimizer, const char *name, reader read, void
     return code;
 }
 
-int secant_create(secant_optimizer **optimizer) {
-    if (!optimizer) return null_pointer("create", "the optimizer's address");
+int secant_create(secant_optimizer **optimizer)
+{
+    if (!optimizer)
+        return null_pointer("create", "the optimizer's address");
     *optimizer = NULL;
     secant_visit visit;
     int code = secant_enter(&visit);
-    if (code) return code;
+    if (code)
+        return code;
 
     PyObject *bridge = secant_import_bridge();
     PyObject *handle = bridge ? py.PyObject_CallMethod(bridge, "Handle", NULL) : NULL;
@@ -118,7 +133,8 @@ int secant_create(secant_optimizer **optimizer) {
     return code;
 }
 
-void secant_destroy(secant_optimizer *optimizer) {
+void secant_destroy(secant_optimizer *optimizer)
+{
     secant_visit visit;
     if (optimizer && secant_enter(&visit) == SECANT_OK) {
         py.Py_DecRef(optimizer->handle);
@@ -127,54 +143,66 @@ void secant_destroy(secant_optimizer *optimizer) {
     free(optimizer);
 }
 
-int secant_set_number(secant_optimizer *optimizer, const char *name, double value) {
+int secant_set_number(secant_optimizer *optimizer, const char *name, double value)
+{
     return call(optimizer, "set_number", NULL, NULL, "(yd)", name, value);
 }
 
-int secant_set_string(secant_optimizer *optimizer, const char *name, const char *value) {
+int secant_set_string(secant_optimizer *optimizer, const char *name, const char *value)
+{
     return call(optimizer, "set_string", NULL, NULL, "(yy)", name, value);
 }
 
 int secant_set_vector(secant_optimizer *optimizer, const char *name, int64_t n,
-                      const double *values) {
+                      const double *values)
+{
     span vector = {n, values};
     return call(optimizer, "set_vector", NULL, NULL, "(yLO&)", name, (long long)n, lend, &vector);
 }
 
-int secant_set_comm(secant_optimizer *optimizer, int comm) {
+int secant_set_comm(secant_optimizer *optimizer, int comm)
+{
     return call(optimizer, "set_comm", NULL, NULL, "(i)", comm);
 }
 
-int secant_start(secant_optimizer *optimizer, int64_t n, const double *x0) {
+int secant_start(secant_optimizer *optimizer, int64_t n, const double *x0)
+{
     span vector = {n, x0};
     return call(optimizer, "start", NULL, NULL, "(LO&)", (long long)n, lend, &vector);
 }
 
-int secant_load(secant_optimizer *optimizer, int64_t n, const char *path) {
+int secant_load(secant_optimizer *optimizer, int64_t n, const char *path)
+{
     return call(optimizer, "load", NULL, NULL, "(Ly)", (long long)n, path);
 }
 
-static bool read_point(PyObject *reply, void *x) {
+static bool read_point(PyObject *reply, void *x)
+{
     return py.PyArg_ParseTuple(reply, "|O&", borrow, x);
 }
 
-int secant_ask(secant_optimizer *optimizer, double **x) {
-    if (!x) return null_pointer("ask", "the address of x");
+int secant_ask(secant_optimizer *optimizer, double **x)
+{
+    if (!x)
+        return null_pointer("ask", "the address of x");
     *x = NULL;
     int code = call(optimizer, "ask", read_point, x, "()");
     return code == SECANT_OK && !*x ? SECANT_DONE : code;
 }
 
-int secant_tell(secant_optimizer *optimizer, double f, int64_t n, const double *g) {
+int secant_tell(secant_optimizer *optimizer, double f, int64_t n, const double *g)
+{
     span vector = {n, g};
     return call(optimizer, "tell", NULL, NULL, "(dLO&)", f, (long long)n, lend, &vector);
 }
 
-int secant_save(secant_optimizer *optimizer, const char *path) {
+int secant_save(secant_optimizer *optimizer, const char *path)
+{
     return call(optimizer, "save", NULL, NULL, "(y)", path);
 }
 
-static bool read_result(PyObject *reply, void *target) {
+static bool read_result(PyObject *reply, void *target)
+{
     secant_result *result = target;
     long long iterations, evaluations;
     if (!py.PyArg_ParseTuple(reply, "O&O&ydLLii", borrow, &result->x, borrow, &result->g,
@@ -186,8 +214,10 @@ static bool read_result(PyObject *reply, void *target) {
     return true;
 }
 
-int secant_get_result(secant_optimizer *optimizer, secant_result *result) {
-    if (!result) return null_pointer("get_result", "the result");
+int secant_get_result(secant_optimizer *optimizer, secant_result *result)
+{
+    if (!result)
+        return null_pointer("get_result", "the result");
     return call(optimizer, "get_result", read_result, result, "()");
 }
 

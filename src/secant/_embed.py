@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import enum
+import importlib
 import os
 import sys
 from collections.abc import Iterator
@@ -202,8 +203,9 @@ def _with_parameter(choice: Any, name: str, value: float | str) -> Any:
     method, parameters = choose_method(choice)
     known = {_PARAMETER_PREFIX + field.name: field.name for field in dataclasses.fields(parameters)}
     if name not in known:
+        offered = ", ".join(known) or "no parameters"
         raise ValueError(
-            f"method {method.name!r} has no {name!r}; it has {', '.join(known) or 'no parameters'}. "
+            f"method {method.name!r} has no {name!r}; it has {offered}. "
             "Set the method before its parameters"
         )
     kind = type(getattr(parameters, known[name]))
@@ -222,12 +224,13 @@ def _blaming_the_file() -> Iterator[None]:
 
 def _running_mpi() -> Any:
     """mpi4py's MPI, which leaves the start, the end and the error handlers to the host."""
-    if (mpi := sys.modules.get("mpi4py.MPI")) is None:
+    mpi: Any = sys.modules.get("mpi4py.MPI")
+    if mpi is None:
         try:
             import mpi4py
 
             mpi4py.rc(initialize=False, finalize=False, errors="default")
-            from mpi4py import MPI as mpi
+            mpi = importlib.import_module("mpi4py.MPI")
         except (ImportError, RuntimeError) as error:
             raise ImportError(f"a communicator needs mpi4py and an MPI library: {error}") from error
     if not mpi.Is_initialized() or mpi.Is_finalized():
