@@ -1,0 +1,107 @@
+"""Checkpoints on two ranks, in the working directory. At the end a rank is killed in a save."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from spread import LAST, Spread, agreed, assert_same_bits, comm, run_checks, serial
+
+import secant
+from secant import Optimizer
+
+SPREAD = Spread(10, 15)
+BOXED = {"bounds": secant.Bounds(-0.1, 0.1), "l1": 0.01}
+
+
+def advance(optimizer, spread=SPREAD, evaluations=10_000):
+    for _ in range(evaluations):
+        if not optimizer.done:
+            optimizer.tell(*spread.fun(optimizer.ask()))
+    return optimizer
+
+
+def part_way(spread=SPREAD, **options):
+    return advance(Optimizer(spread.x0, comm=comm, **options), spread, 5)
+
+
+def check_the_same_partition_resumes_to_the_same_bits():
+    cases = [(SPREAD, {"method": method}) for method in secant.METHODS]
+    for spread, options in (*cases, (SPREAD, BOXED), (Spread(0, 25), {})):
+        part_way(spread, **options).save("same.npz")
+        resumed = advance(Optimizer.load("same.npz", comm=comm), spread)
+        assert_same_bits(agreed(resumed.result), spread.minimize(**options))
+    assert len(list(Path().glob("same.npz*"))) == 1 + comm.size
+
+
+def check_another_partition_resumes():
+    part_way(**BOXED).save("other.npz")
+    for spread in (Spread(25, 0), Spread(18, 7)):
+        optimizer = Optimizer.load("other.npz", comm=comm, shape=spread.x0.shape)
+        assert optimizer.result.nfev == 5
+        result = agreed(advance(optimizer, spread).result)
+        assert result.success
+        np.testing.assert_allclose(spread.whole(result.x), serial(**BOXED).x, atol=1e-5)
+    with pytest.raises(ValueError, match="size"):
+        Optimizer.load("other.npz", comm=comm, shape=3)
+
+
+def check_a_serial_file_is_split_evenly():
+    if LAST:
+        serial(max_evaluations=5, checkpoint="serial.npz")
+    comm.Barrier()
+    optimizer = Optimizer.load("serial.npz", comm=comm, max_evaluations=None)
+    assert agreed(advance(optimizer, Spread(13, 12)).result).fun == pytest.approx(serial().fun)
+
+
+def check_minimize_resumes():
+    for path, spread in (("auto.npz", SPREAD), ("moved.npz", Spread(20, 5))):
+        assert SPREAD.minimize(checkpoint=path, max_evaluations=5, **BOXED).nfev == 5
+        result = spread.minimize(checkpoint=path, **BOXED)
+        assert result.fun == pytest.approx(serial(**BOXED).fun, rel=1e-9)
+        if spread is SPREAD:
+            assert_same_bits(result, SPREAD.minimize(**BOXED))
+    with pytest.raises(ValueError, match="another run"):
+        SPREAD.minimize(checkpoint="auto.npz", bounds=secant.Bounds(-0.1, 0.1 + LAST), l1=0.01)
+
+
+def check_an_interrupt_on_one_rank_saves_and_stops_both():
+    def interrupt(snapshot):
+        if LAST and snapshot.nit == 3:
+            signal.raise_signal(signal.SIGINT)
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        SPREAD.minimize(checkpoint="stopped.npz", callback=interrupt)
+    assert Optimizer.load("stopped.npz", comm=comm).result.nit == 3
+    assert_same_bits(SPREAD.minimize(checkpoint="stopped.npz"), SPREAD.minimize())
+
+
+def check_one_damaged_part_raises_on_both():
+    part_way().save("damaged.npz")
+    if LAST:
+        (part,) = Path().glob("damaged.npz*part1")
+        part.write_bytes(part.read_bytes()[:200])
+    comm.Barrier()
+    with pytest.raises(ValueError, match="part1"):
+        Optimizer.load("damaged.npz", comm=comm)
+
+
+def die_between_the_two_writes():
+    def die_once_the_other_has_written(*_):
+        while len(list(Path().glob("killed.npz*part0"))) < 2:
+            time.sleep(0.01)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    optimizer = part_way()
+    optimizer.save("killed.npz")
+    advance(optimizer, evaluations=2)
+    if LAST:
+        os.replace = die_once_the_other_has_written
+    optimizer.save("killed.npz")
+
+
+run_checks(globals())
+die_between_the_two_writes()
