@@ -6,6 +6,7 @@ import secant
 
 ROSENBROCK_START = np.array([-1.2, 1.0])
 WEIGHTS = np.logspace(0, 4, 20)
+ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(20, 20)))[0]
 
 
 def rosenbrock(x):
@@ -20,6 +21,12 @@ def rosenbrock(x):
 def quadratic(x):
     """Twenty variables, with its minimum of 0 at 1 and a condition number of 1e4."""
     return 0.5 * float(np.sum(WEIGHTS * (x - 1) ** 2)), WEIGHTS * (x - 1)
+
+
+def rotated(x):
+    """The same with its axes mixed, so that no diagonal scaling helps."""
+    z = ROTATION @ (x - 1)
+    return 0.5 * float(np.sum(WEIGHTS * z * z)), ROTATION.T @ (WEIGHTS * z)
 
 
 def bowl(x):

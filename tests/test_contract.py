@@ -16,6 +16,7 @@ from objectives import (
     finish,
     quadratic,
     rosenbrock,
+    rotated,
     solve,
 )
 
@@ -128,7 +129,7 @@ def test_gtol_is_absolute_and_the_default_scales_down_with_the_first_gradient(me
 
 
 def test_ftol_ends_the_run_at_the_first_small_decrease(method):
-    result = solve(quadratic, np.zeros(20), method=method, ftol=1e-3)
+    result = solve(rotated, np.zeros(20), method=method, ftol=1e-3)
     assert (result.status, result.success) == (Status.SMALL_DECREASE, True)
     f = result.trace.fun
     relative = abs(np.diff(f)) / np.maximum(np.maximum(f[1:], f[:-1]), 1)

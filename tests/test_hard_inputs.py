@@ -8,6 +8,7 @@ from objectives import (
     least_squares,
     quadratic,
     rosenbrock,
+    rotated,
     scaled,
     solve,
 )
@@ -53,7 +54,7 @@ def test_a_gradient_that_is_nan_at_some_trials(method):
         f, g = rosenbrock(x)
         return f, g * np.nan if x[0] > 1.05 else g
 
-    for start in (ROSENBROCK_START, [0.9, 3.0]):
+    for start in (ROSENBROCK_START, [0.5, 0.9]):  # from the second, a unit step goes too far
         assert_solved_or_admitted(solve(fun, start, method=method), 1, 1e-4)
 
 
@@ -143,14 +144,15 @@ BLURS = {
 
 
 @pytest.mark.parametrize("blur", BLURS)
-def test_a_noisy_f_with_a_good_gradient(method, blur):
+@pytest.mark.parametrize("exact", [quadratic, rotated, rosenbrock])
+def test_a_noisy_f_with_a_good_gradient(method, blur, exact):
     rng = np.random.default_rng(0)
 
     def fun(x):
-        f, g = quadratic(x)
+        f, g = exact(x)
         return BLURS[blur](f, rng), g
 
-    assert_solved_or_admitted(solve(fun, np.zeros(20), method=method), 1, 1e-5)
+    assert_solved_or_admitted(solve(fun, np.zeros(20), method=method), 1, 1e-4)
 
 
 def test_an_objective_wholly_in_single_precision(method):

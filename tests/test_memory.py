@@ -7,7 +7,6 @@ import secant
 
 N, MEMORY = 200_000, 6
 VECTOR = 8 * N
-WEIGHTS = np.logspace(0, 3, N)
 # Beyond 2m + 8, as docs/interface.md lists them.
 EXTRA_VECTORS = {"lbfgs": 0, "tr-lbfgs": 0, "lmbfgs": 0}
 
@@ -18,7 +17,9 @@ def lean():
     g = np.empty(N)
 
     def fun(x):
-        np.multiply(WEIGHTS, x, out=g)
+        np.multiply(x, 2.0, out=g)  # a chain of springs, fixed at both ends
+        g[1:] -= x[:-1]
+        g[:-1] -= x[1:]
         return np.einsum("i,i", g, x) / 2, g
 
     x0 = np.ones(N)
@@ -28,8 +29,9 @@ def lean():
 
 
 def test_a_whole_solve_stays_within_the_stated_vectors(method, lean):
-    result = secant.minimize(*lean, jac=True, method=method, memory=MEMORY, max_iterations=60)
-    assert result.nit + 1 < result.nfev or method.startswith("rlbfgs")  # it has met rejections
+    result = secant.minimize(*lean, jac=True, method=method, memory=MEMORY, max_iterations=90)
+    assert result.nit == 90
+    assert result.nfev > 91 or method != "tr-lbfgs"  # it has had to solve a subproblem
     peak = tracemalloc.get_traced_memory()[1] / VECTOR
     assert 2 * MEMORY + 5 < peak <= 2 * MEMORY + 8 + EXTRA_VECTORS.get(method, 2)
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 from objectives import ROSENBROCK_START as START
-from objectives import Recorder, quadratic, rosenbrock
+from objectives import Recorder, quadratic, rosenbrock, rotated
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning, rosen, rosen_der
 from scipy.sparse.linalg import LinearOperator
 
@@ -186,7 +186,7 @@ def test_gtol_ends_at_the_first_iterate_within_it(minimize, gtol):
 
 
 def test_a_negative_gtol_leaves_the_ending_to_ftol(minimize):
-    result = minimize(quadratic, np.zeros(20), jac=True, options={"gtol": -1, "ftol": 1e-6})
+    result = minimize(rotated, np.zeros(20), jac=True, options={"gtol": -1, "ftol": 1e-3})
     assert result.message == BY_DECREASE
 
 
@@ -198,8 +198,8 @@ def test_gtol_applies_to_the_projected_gradient(minimize):
 @pytest.mark.parametrize("options", [{"options": {"ftol": 1e-3}}, {"tol": 1e-3}])
 def test_ftol_ends_at_the_first_small_relative_decrease(minimize, options):
     points = [np.zeros(20)]
-    result = minimize(quadratic, points[0], jac=True, callback=points.append, **options)
-    f = np.array([quadratic(x)[0] for x in points])
+    result = minimize(rotated, points[0], jac=True, callback=points.append, **options)
+    f = np.array([rotated(x)[0] for x in points])
     decreases = -np.diff(f) / np.maximum(f[:-1], 1)
     assert (result.status, result.message) == (0, BY_DECREASE)
     assert decreases[-1] <= 1e-3 < decreases[:-1].min()
@@ -236,7 +236,7 @@ def test_our_limits_are_strict_where_scipys_are_not():
 
 def test_maxls_limits_the_trials_of_a_search(minimize):
     def steep(x):
-        return 1e3 * x @ x, 2e3 * x
+        return 1 + 1e3 * x @ x, 2e3 * x
 
     result = minimize(steep, [1e-6], jac=True, options={"maxls": 1})
     assert (result.status, result.nit, result.message[:9]) == (2, 0, "ABNORMAL:")

@@ -20,6 +20,8 @@ _ROUNDING = 2.0
 _VISIBLE = 8.0
 # A variable is resolved if noise moves its minimiser by less than this share of its size.
 _RESOLUTION = 1e-5
+# Forward differences misplace a minimiser by about their own step. A run's steps must dwarf it.
+_LEAST_STEP_OVER_BIAS = 100.0
 # A start nearer to zero than this counts as zero, since a share of it could underflow.
 _LEAST_SIZE = 1e-290
 
@@ -123,6 +125,11 @@ class Differences:
         if (level := self._next_level()) is not None:
             self.level = level
         return level is not None
+
+    def outgrown(self) -> bool:
+        """Whether the run's steps have become too short for forward differences to guide."""
+        bias = self.quality.epsilon**Level.FORWARD.exponent * self.work.x_norm
+        return self.level is Level.FORWARD and self.work.step_norm < _LEAST_STEP_OVER_BIAS * bias
 
     def verdict(self, target: float, nfev: int) -> Status | None:
         """What a gradient within the target is worth; None after refining, to try again.

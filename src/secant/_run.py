@@ -140,7 +140,7 @@ class Run:
         if self.status is RUNNING and self.phase is SEARCH:
             if work.x_norm > self.watch.runaway_norm and work.f < self.watch.runaway_f:
                 self.status = Status.UNBOUNDED
-            elif not hopeful:
+            elif not hopeful or (self.differences and self.differences.outgrown()):
                 self._stalled()
         if self.observed:
             self._report()
