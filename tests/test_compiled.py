@@ -133,7 +133,7 @@ def test_a_wrong_signature_is_an_error(library, pointer):
         capsule(pointer, b"double (double)"),
         capsule(pointer, None),
     ):
-        with pytest.raises(TypeError, match="must have the signature double .int64_t n"):
+        with pytest.raises(TypeError, match=r"must have the signature double \(int64_t n"):
             secant.minimize(fun, [0.0])
     with pytest.raises(ValueError, match="null pointer"):
         secant.minimize(PROTOTYPE(), [0.0])

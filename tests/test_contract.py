@@ -223,7 +223,7 @@ def test_injected_faults_end_within_the_limits_with_a_true_result(method, faults
     try:
         result = solve(fun, [-1.2, 1, 0.5], method=method, max_evaluations=limit)
     except ArithmeticError as error:
-        result = error.secant_result  # noqa: PT017
+        result = error.secant_result
     assert len(calls) <= limit
     assert result.status not in (Status.RUNNING, Status.WRONG_GRADIENT)
     assert not result.success or abs(result.jac).max() <= 1e-5

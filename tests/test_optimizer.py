@@ -21,7 +21,7 @@ def test_calls_out_of_order_are_errors():
     with pytest.raises(RuntimeError, match="call ask first"):
         optimizer.tell(1.0, np.ones(2))
     finish(optimizer, rosenbrock)
-    with pytest.raises(RuntimeError, match="has ended .MAX_ITERATIONS"):
+    with pytest.raises(RuntimeError, match=r"has ended \(MAX_ITERATIONS"):
         optimizer.ask()
 
 

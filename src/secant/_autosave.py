@@ -8,12 +8,12 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from secant._checkpoint import opened, resolve, save
 from secant._core.compiled import evaluate
-from secant._objective import Objective
+from secant._objective import Evaluator, Objective
 from secant._ranks import Ranks
 from secant._run import RUNNING, Run
 
@@ -32,7 +32,9 @@ _SAVE, _INTERRUPT = 1.0, 2.0
 
 class Autosave:
     def __init__(self, path: Any, ranks: Ranks) -> None:
-        self.path, self.ranks = ranks.together(lambda: resolve("checkpoint", path)), ranks
+        self.ranks = ranks
+        with ranks.together():
+            self.path = resolve("checkpoint", path)
         self.saved_memory: int | None = None
         if ranks.gather(self.path.exists())[0]:
             with opened(self.path, ranks) as checkpoint:
@@ -53,7 +55,7 @@ class Autosave:
                     raise checkpoint.refusal("f at the saved point", saved, f)
         run.reopen()
 
-    def solve(self, run: Run, evaluate_trial: Callable[[], tuple[Any, Any]]) -> None:
+    def solve(self, run: Run, evaluate_trial: Evaluator) -> None:
         with self._deferring_interrupts(run):
             try:
                 while run.status is RUNNING:

@@ -24,7 +24,7 @@ from secant._arrays import Shape
 from secant._checks import whole_number
 from secant._layout import Layout
 from secant._limits import Limits
-from secant._preconditioner import Preconditioner, read_preconditioner
+from secant._preconditioner import kind_of, read_preconditioner
 from secant._ranks import Ranks
 from secant._result import TRACE_FIELDS
 from secant._run import Run
@@ -57,7 +57,8 @@ def to_bytes(run: Run) -> bytes:
 
 def save(run: Run, path: Any) -> None:
     ranks = run.ranks
-    target = ranks.together(lambda: resolve("path", path))
+    with ranks.together():
+        target = resolve("path", path)
     stamp = ranks.gather(os.urandom(4).hex())[0]
     header, arrays = _whole(run)
 
@@ -65,17 +66,16 @@ def save(run: Run, path: Any) -> None:
         with replacing(to, target.with_name(f"{target.name}.{stamp}.draft{ranks.rank}")) as file:
             write_archive(file, header, arrays)
 
-    def commit() -> None:
+    if ranks.size > 1:
+        part = target.with_name(f"{target.name}.{stamp}.part{ranks.rank}")
+        with ranks.together():
+            write(part, {"part": part.name}, state.long_arrays(run))
+        header["parts"] = ranks.gather({"file": part.name, "shape": run.work.shape})
+        arrays = state.short_arrays(run)
+    with ranks.together():
         if ranks.rank == 0:
             write(target, header, arrays)
             _remove_leftovers(target, stamp)
-
-    if ranks.size > 1:
-        part = target.with_name(f"{target.name}.{stamp}.part{ranks.rank}")
-        ranks.together(lambda: write(part, {"part": part.name}, state.long_arrays(run)))
-        header["parts"] = ranks.gather({"file": part.name, "shape": run.work.shape})
-        arrays = state.short_arrays(run)
-    ranks.together(commit)
 
 
 def _remove_leftovers(target: Path, stamp: str) -> None:
@@ -133,21 +133,18 @@ class Checkpoint:
 
     def layout(self, ranks: Ranks, shape: Any) -> Layout:
         """For `shape`, or else this rank's saved slice, or else an even split."""
-        if shape is not None:
-            shape = tuple(whole_number("shape", n, 0) for n in np.atleast_1d(shape).tolist())
-        elif len(self.shapes) == ranks.size:
-            shape = self.shapes[ranks.rank]
-        else:
-            shape = ((self.saved["size"] + ranks.size - 1 - ranks.rank) // ranks.size,)
+        with ranks.together():
+            if shape is not None:
+                shape = tuple(whole_number("shape", n, 0) for n in np.atleast_1d(shape).tolist())
+            elif len(self.shapes) == ranks.size:
+                shape = self.shapes[ranks.rank]
+            else:
+                shape = ((self.saved["size"] + ranks.size - 1 - ranks.rank) // ranks.size,)
         start = self._slice_start(ranks, shape)
-
-        def read() -> Layout:
-            with blaming(self.archive.name):
-                for archive, size, _ in self._parts(start, math.prod(shape)):
-                    archive.require("x", (size,))
-                return state.read_layout(self.saved, shape)
-
-        return ranks.together(read)
+        with ranks.together(), blaming(self.archive.name):
+            for archive, size, _ in self._parts(start, math.prod(shape)):
+                archive.require("x", (size,))
+            return state.read_layout(self.saved, shape)
 
     def restore(self, run: Run, *, same_problem: bool) -> None:
         """With `same_problem`, the run already has its bounds and weights, and they must match."""
@@ -155,7 +152,8 @@ class Checkpoint:
         for name, given in state.describe_layout(run.layout).items():
             if self.saved.get(name) != given:
                 raise self.refusal(name, self.saved.get(name), given)
-        run.ranks.together(lambda: self._read(run, start, same_problem))
+        with run.ranks.together():
+            self._read(run, start, same_problem)
 
     def _read(self, run: Run, start: int, same_problem: bool) -> None:
         compared = state.problem_arrays(run) if same_problem else {}
@@ -194,11 +192,10 @@ def _copy_overlap(
 @contextlib.contextmanager
 def opened(path: Path, ranks: Ranks) -> Iterator[Checkpoint]:
     with contextlib.ExitStack() as files:
-
-        def open_manifest() -> Checkpoint:
-            return Checkpoint(Archive(files.enter_context(open(path, "rb")), path), path.parent)
-
-        yield ranks.together(open_manifest)
+        with ranks.together():
+            archive = Archive(files.enter_context(open(path, "rb")), path)
+            checkpoint = Checkpoint(archive, path.parent)
+        yield checkpoint
 
 
 def _split_options(options: dict[str, Any]) -> tuple[dict[str, Any], Surroundings]:
@@ -221,26 +218,29 @@ def _split_options(options: dict[str, Any]) -> tuple[dict[str, Any], Surrounding
 def _resume(
     checkpoint: Checkpoint, surroundings: Surroundings, new_limits: dict[str, Any], shape: Any
 ) -> Run:
-    layout = checkpoint.layout(surroundings.ranks, shape)
-    with blaming(checkpoint.archive.name):
-        limits = Limits(**checkpoint.header["limits"])
-    limits = dataclasses.replace(limits, **new_limits)
-    given = read_preconditioner(surroundings.preconditioner, layout.shape)
-    operator = given if isinstance(given, Preconditioner) else None
-    if layout.preconditioner == "operator" and operator is None:
-        raise ValueError("this run has a preconditioner, which no file can hold; pass it to load")
-    if given is not None and layout.preconditioner != ("operator" if operator else "diagonal"):
-        raise ValueError("a preconditioner cannot be added, or change its kind, on load")
-    run = surroundings.new_run(layout, limits, operator)
+    ranks = surroundings.ranks
+    layout = checkpoint.layout(ranks, shape)
+    with ranks.together():
+        with blaming(checkpoint.archive.name):
+            limits = Limits(**checkpoint.header["limits"])
+        limits = dataclasses.replace(limits, **new_limits)
+        h0 = read_preconditioner(surroundings.preconditioner, layout.shape)
+        if layout.preconditioner == "operator" and h0 is None:
+            raise ValueError("the run has a preconditioner, which no file holds; pass it to load")
+        if h0 is not None and layout.preconditioner != kind_of(h0):
+            raise ValueError("a preconditioner cannot be added, or change its kind, on load")
+    ranks.require_same(limits)
+    run = surroundings.new_run(layout, limits, h0)
     checkpoint.restore(run, same_problem=False)
     run.reopen()
     return run
 
 
 def load(path: Any, options: dict[str, Any]) -> Run:
-    limits, surroundings = _split_options(options)
-    ranks = surroundings.ranks
-    with opened(ranks.together(lambda: resolve("path", path)), ranks) as checkpoint:
+    with Ranks(options.get("comm")).together():
+        limits, surroundings = _split_options(options)
+        path = resolve("path", path)
+    with opened(path, surroundings.ranks) as checkpoint:
         return _resume(checkpoint, surroundings, limits, options.get("shape"))
 
 

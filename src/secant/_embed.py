@@ -95,14 +95,16 @@ class Handle:
 
     def start(self, n: int, x0: memoryview | None) -> None:
         self._require_no_run("a run is started")
-        start = self._ranks().together(lambda: _vector("x0", n, x0))
+        with self._ranks().together():
+            start = _vector("x0", n, x0)
         options = dict(self.options)
         bounds = Bounds(options.pop("lower", None), options.pop("upper", None))
         self._begin(n, Optimizer(start, bounds=bounds, comm=self.comm, **options))
 
     def load(self, n: int, path: bytes | None) -> None:
         self._require_no_run("a run is loaded")
-        size, file = self._ranks().together(lambda: (whole_number("n", n, 0), _text("path", path)))
+        with self._ranks().together():
+            size, file = whole_number("n", n, 0), _text("path", path)
         options = {name: value for name, value in self.options.items() if name in _ON_LOAD}
         with _blaming_the_file():
             self._begin(n, Optimizer.load(file, comm=self.comm, shape=(size,), **options))
@@ -131,7 +133,8 @@ class Handle:
 
     def save(self, path: bytes | None) -> None:
         optimizer = self._running("secant_save")
-        file = self._ranks().together(lambda: _text("path", path))
+        with self._ranks().together():
+            file = _text("path", path)
         with _blaming_the_file():
             optimizer.save(file)
 

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from secant._arrays import first_index
+from secant._run import Run
 from secant._status import Status
-
-if TYPE_CHECKING:
-    from secant._run import Run
 
 
 def _bad_start(run: Run) -> str:

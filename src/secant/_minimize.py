@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from secant._limits import DEFAULT_MAX_EVALUATIONS, Limits
 from secant._methods import MethodChoice
-from secant._objective import Objective
+from secant._objective import Evaluator, Objective
+from secant._outcome import result_of
+from secant._ranks import Ranks
 from secant._result import Result
-from secant._run import RUNNING
+from secant._run import RUNNING, Run
 from secant._setup import Callback, Surroundings, start_run
-from secant._status import Status
 
 
 def minimize(
@@ -91,11 +92,14 @@ def minimize(
 
     An exception from `fun`, or Ctrl-C, propagates with the result so far as `secant_result`.
     """
-    objective = Objective(fun, args, jac)
-    if objective.by_differences and comm is not None:
-        raise ValueError("comm needs a gradient: finite differences cannot span ranks, so pass jac")
-    limits = Limits(gtol, ftol, max_step, max_iterations, max_evaluations, max_time)
-    surroundings = Surroundings(callback, progress, threads, comm, preconditioner)
+    with Ranks(comm).together():
+        objective = Objective(fun, args, jac)
+        if objective.by_differences and comm is not None:
+            raise ValueError(
+                "comm needs a gradient: finite differences cannot span ranks; pass jac"
+            )
+        limits = Limits(gtol, ftol, max_step, max_iterations, max_evaluations, max_time)
+        surroundings = Surroundings(callback, progress, threads, comm, preconditioner)
     autosave = None
     if checkpoint is not None:
         from secant._autosave import Autosave
@@ -113,19 +117,28 @@ def minimize(
         l1=l1,
         warm_start=warm_start,
     )
-    evaluate, tell = objective.bind(run), run.tell
-    if autosave:
-        autosave.resume(run, objective)
+    evaluate = objective.bind(run)
+    if autosave is None:
+        return drive(run, evaluate)
+    autosave.resume(run, objective)
+    return drive(run, evaluate, autosave.solve)
+
+
+def _solve(run: Run, evaluate: Evaluator) -> None:
+    tell = run.tell
+    while run.status is RUNNING:
+        f, g = evaluate()
+        tell(f, g)
+        del g  # so that the objective's next gradient can take its memory
+
+
+def drive(run: Run, evaluate: Evaluator, loop: Callable[[Run, Evaluator], None] = _solve) -> Result:
+    """Take a run to its end. Whatever interrupts it carries the result so far."""
     try:
-        if autosave:
-            autosave.solve(run, evaluate)
-        while run.status is RUNNING:
-            f, g = evaluate()
-            tell(f, g)
-            del g  # so that the objective's next gradient can take its memory
+        loop(run, evaluate)
     except BaseException as error:
         run.close_progress()
         with contextlib.suppress(AttributeError, MemoryError):
-            error.secant_result = run.result(Status.INTERRUPTED)  # type: ignore[attr-defined]
+            error.secant_result = result_of(run, interrupted=True)  # type: ignore[attr-defined]
         raise
-    return run.result()
+    return result_of(run)

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from secant._arrays import Shape, Vector, as_value, per_variable
-from secant._core.compiled import evaluate_trial
+from secant._core.compiled import evaluate
 from secant._differences import Differences, Level
 from secant._methods.base import EPSILON
 from secant._run import Run
+
+Evaluator = Callable[[], tuple[Any, Any]]
 
 _LEVELS = {
     None: Level.FORWARD,
@@ -66,7 +68,7 @@ def split_pair(answer: Any) -> tuple[Any, Any]:
 
 
 class Objective:
-    """`evaluate()` gives f at the run's trial, and g or a function that computes it."""
+    """`fun`, `args` and `jac`, checked."""
 
     def __init__(self, fun: Any, args: Any, jac: Any) -> None:
         self.fun, self.jac = fun, jac
@@ -88,14 +90,16 @@ class Objective:
                 f"jac must be True, a callable, None, '2-point' or '3-point', not {jac!r:.60}"
             )
 
-    def bind(self, run: Run) -> Callable[[], tuple[Any, Any]]:
-        """A function that evaluates the run's trial."""
+    def bind(self, run: Run) -> Evaluator:
+        """A function that gives f at the run's trial, and g or a function that computes it."""
         fun, args, jac, compiled, work = self.fun, self.args, self.jac, self.compiled, run.work
 
         def compiled_pair() -> tuple[Any, Any]:
             assert compiled is not None
             run.asked = True
-            return evaluate_trial(compiled.function, compiled.data, work), work.g_trial
+            return evaluate(
+                compiled.function, compiled.data, work.x_trial, work.g_trial
+            ), work.g_trial
 
         def pair() -> tuple[Any, Any]:
             answer = fun(run.ask(), *args)

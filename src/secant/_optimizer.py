@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike, DTypeLike
 from secant._arrays import Vector
 from secant._limits import DEFAULT_MAX_EVALUATIONS, Limits
 from secant._methods import MethodChoice
+from secant._outcome import result_of
+from secant._ranks import Ranks
 from secant._result import Result
 from secant._run import RUNNING
 from secant._setup import Callback, Surroundings, start_run
@@ -51,10 +53,13 @@ class Optimizer:
         history_dtype: DTypeLike = np.float64,
         comm: Any = None,
     ) -> None:
+        with Ranks(comm).together():
+            limits = Limits(gtol, ftol, max_step, max_iterations, max_evaluations, max_time)
+            surroundings = Surroundings(callback, progress, threads, comm, preconditioner)
         self._run = start_run(
             x0,
-            Limits(gtol, ftol, max_step, max_iterations, max_evaluations, max_time),
-            Surroundings(callback, progress, threads, comm, preconditioner),
+            limits,
+            surroundings,
             method=method,
             memory=memory,
             history_dtype=history_dtype,
@@ -82,7 +87,7 @@ class Optimizer:
     @property
     def result(self) -> Result:
         """The best point so far. Until the run ends, its `hess_inv` lasts until the next step."""
-        return self._run.result()
+        return result_of(self._run)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint. The file is replaced whole or not at all."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -45,3 +45,7 @@ def read_preconditioner(value: Any, shape: Shape) -> Preconditioner | Vector | N
             f"but is {diagonal[index]} at index {index}"
         )
     return diagonal
+
+
+def kind_of(h0: Preconditioner | Vector | None) -> Literal["diagonal", "operator"] | None:
+    return None if h0 is None else "operator" if isinstance(h0, Preconditioner) else "diagonal"

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -59,18 +60,20 @@ class Ranks:
     def gather(self, value: T) -> list[T]:
         return list(self.comm.allgather(value)) if self.size > 1 else [value]
 
-    def together(self, action: Callable[[], T]) -> T:
-        """Run `action`, and raise on every rank if it fails on any, so that none waits for ever."""
-        if self.size == 1:
-            return action()
+    def require_same(self, choices: object) -> None:
+        if any(theirs != choices for theirs in self.gather(choices)):
+            raise ValueError("every rank of comm must pass the same method, options and limits")
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        """If the block fails on any rank it raises on all, so that none waits for ever."""
         try:
-            outcome = action()
+            yield
         except Exception as error:
-            kinds = (MemoryError, OSError, TypeError, ValueError, RuntimeError)
+            kinds = (MemoryError, OSError, TypeError, ValueError)
             kind = next((kind for kind in kinds if isinstance(error, kind)), RuntimeError)
             self.gather(kind(f"on rank {self.rank}: {error}"))
             raise
         for failure in self.gather(None):
             if failure is not None:
                 raise failure
-        return outcome

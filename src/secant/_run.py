@@ -13,15 +13,13 @@ import numpy as np
 from secant._arrays import Vector, as_value, as_vector
 from secant._core.workspace import Workspace
 from secant._differences import Differences
-from secant._inverse_hessian import InverseHessian
 from secant._layout import Layout
 from secant._limits import Limits
-from secant._messages import describe
 from secant._probe import Probe
 from secant._progress import Progress, open_progress
 from secant._ranks import Ranks
-from secant._result import TRACE_FIELDS, Result, Snapshot
-from secant._status import SUCCESSES, Status
+from secant._result import Result, Snapshot
+from secant._status import Status
 from secant._watch import Watch
 
 INF = math.inf
@@ -99,7 +97,7 @@ class Run:
             raise RuntimeError("tell needs a point to tell about: call ask first, once per tell")
         f = float(f) if isinstance(f, float) else as_value(f)
         if self.shared:
-            f = work.largest(f)
+            f = self._agree(f, g)
         f += work.penalty
         searching = self.phase is SEARCH
         lazy = callable(g)
@@ -128,6 +126,15 @@ class Run:
             self._stalled()
         self.advance()
         self.busy = False
+
+    def _agree(self, f: float, g: Any) -> float:
+        """One f for all ranks. A gradient's shape is checked together once, and is then trusted."""
+        f = self.work.largest(f)
+        if not self.trials:
+            with self.ranks.together():
+                if math.isfinite(f) and not callable(g):
+                    as_vector("the gradient", g, self.work.shape)
+        return f
 
     def _moved(self, previous_f: float) -> None:
         work = self.work
@@ -287,38 +294,3 @@ class Run:
         if self.status is RUNNING and self.phase is SEARCH:
             self._test_tolerances()
         self.resume()
-
-    def result(self, status: Status | None = None) -> Result:
-        """On success the iterate that passed the test, and otherwise the best one."""
-        if self.final is not None:
-            return self.final
-        work = self.work
-        status = self.status if status is None else status
-        if status is not RUNNING:
-            work.release_copies()
-        if status in (Status.WORKING_PRECISION, Status.STALLED, Status.WRONG_GRADIENT):
-            work.history.recall()
-        x, f, g, g_max = work.x, work.f, work.g, work.g_max
-        if work.left_best and status not in SUCCESSES:
-            x, f, g, g_max = work.x_best, work.best_f, work.g_best, work.best_g_max
-        rows = np.array(self.trace, dtype=np.float64).reshape(-1, len(TRACE_FIELDS))
-        trace = np.empty(len(rows), TRACE_FIELDS).view(np.recarray)
-        for (name, _), column in zip(TRACE_FIELDS, rows.T, strict=True):
-            trace[name] = column
-        settle = work.settle if status in (RUNNING, Status.INTERRUPTED) else None
-        result = Result(
-            x=x.reshape(work.shape).copy(),
-            fun=f,
-            jac=g.reshape(work.shape).copy() if self.trials else np.full(work.shape, math.nan),
-            nit=self.nit,
-            nfev=self.nfev,
-            njev=self.njev,
-            status=status,
-            message=describe(status, self, g_max),
-            method=self.method.name,
-            hess_inv=InverseHessian(work.history, self.ranks, self.threads, settle),
-            trace=trace,
-        )
-        if self.status is status is not RUNNING:
-            self.final = result
-        return result

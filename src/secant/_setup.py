@@ -13,10 +13,11 @@ from secant._arrays import Vector, as_point
 from secant._bounds import read_bounds, read_l1
 from secant._checks import callable_or_none, whole_number
 from secant._core.history import History
+from secant._core.workspace import Workspace
 from secant._layout import Layout
 from secant._limits import Limits
 from secant._methods import choose_method
-from secant._preconditioner import Preconditioner, read_preconditioner
+from secant._preconditioner import Preconditioner, kind_of, read_preconditioner
 from secant._ranks import Ranks
 from secant._result import Result, Snapshot
 from secant._run import Run
@@ -40,9 +41,10 @@ class Surroundings:
             self.threads = min(whole_number("threads", self.threads, 1), 2**15)
         self.ranks = Ranks(self.comm)
 
-    def new_run(self, layout: Layout, limits: Limits, operator: Preconditioner | None) -> Run:
-        work = self.ranks.together(lambda: layout.allocate(self.ranks, self.threads))
-        work.history.preconditioner = operator
+    def new_run(self, layout: Layout, limits: Limits, h0: Preconditioner | Vector | None) -> Run:
+        with self.ranks.together():
+            work = layout.allocate(self.ranks, self.threads)
+        work.history.preconditioner = h0 if isinstance(h0, Preconditioner) else None
         run = Run(layout, work, limits, self.ranks, self.threads)
         run.observe(self.callback, progress=self.progress)
         return run
@@ -71,69 +73,68 @@ def _learned_history(warm_start: Any, n: int, single: bool) -> History | None:
     return history
 
 
+@dataclass
+class _Arrays:
+    """This rank's slices of the caller's vectors."""
+
+    x: Vector
+    box: tuple[Vector, Vector] | None
+    weights: Vector | None
+    h0: Preconditioner | Vector | None
+
+    def fill(self, work: Workspace) -> None:
+        """Another rank may have bounds or weights where this one has none."""
+        work.x.reshape(self.x.shape)[...] = self.x
+        if work.lower is not None and work.upper is not None:
+            work.lower[:], work.upper[:] = self.box or (-math.inf, math.inf)
+            np.clip(work.x, work.lower, work.upper, out=work.x)
+        if work.l1 is not None:
+            work.l1[:] = 0.0 if self.weights is None else self.weights
+        if isinstance(self.h0, np.ndarray) and work.history.diagonal is not None:
+            work.history.diagonal[:] = self.h0
+
+
 def start_run(
     x0: Any,
     limits: Limits,
     surroundings: Surroundings,
     *,
-    method: Any,
-    memory: Any,
-    history_dtype: Any,
-    bounds: Any,
-    l1: Any,
-    warm_start: Any,
+    method: Any = "auto",
+    memory: Any = None,
+    history_dtype: Any = np.float64,
+    bounds: Any = None,
+    l1: Any = None,
+    warm_start: Any = None,
 ) -> Run:
     ranks = surroundings.ranks
-    method_class, parameters = choose_method(method)
-    single = _is_single(history_dtype)
-    if memory is not None:
-        memory = whole_number("memory", memory, 1)
-
-    def read_arrays() -> tuple[Vector, Any, Vector | None, Any, History | None]:
+    with ranks.together():
+        method_class, parameters = choose_method(method)
+        single = _is_single(history_dtype)
+        memory = None if memory is None else whole_number("memory", memory, 1)
         x = as_point("x0", x0, may_be_empty=ranks.size > 1)
-        return (
-            x,
-            read_bounds(bounds, x.shape),
-            read_l1(l1, x.shape),
-            read_preconditioner(surroundings.preconditioner, x.shape),
-            _learned_history(warm_start, x.size, single),
-        )
+        h0 = read_preconditioner(surroundings.preconditioner, x.shape)
+        arrays = _Arrays(x, read_bounds(bounds, x.shape), read_l1(l1, x.shape), h0)
+        learned = _learned_history(warm_start, x.size, single)
 
-    x, box, weights, h0, learned = ranks.together(read_arrays)
-    operator = h0 if isinstance(h0, Preconditioner) else None
-    kind: Any = None if h0 is None else "operator" if operator else "diagonal"
-    shared = (parameters, memory, single, kind, limits, learned is None)
-    sizes, boxes, penalties, choices = zip(
-        *ranks.gather((x.size, box is not None, weights is not None, shared)), strict=True
-    )
-    if any(choice != choices[0] for choice in choices):
-        raise ValueError("every rank of comm must pass the same method, options and limits")
+    ranks.require_same((parameters, memory, single, kind_of(h0), limits, learned is None))
+    slices = ranks.gather((x.size, arrays.box is not None, arrays.weights is not None))
+    sizes, boxes, penalties = zip(*slices, strict=True)
     if not (dimension := sum(sizes)):
         raise ValueError("x0 is empty on every rank; it needs at least one variable")
-
-    memory = memory or method_class.default_memory(dimension)
     layout = Layout(
-        x.shape,
-        dimension,
-        method_class,
-        parameters,
-        memory,
-        single,
-        any(boxes),
-        any(penalties),
-        kind,
+        shape=x.shape,
+        dimension=dimension,
+        method=method_class,
+        parameters=parameters,
+        memory=memory or method_class.default_memory(dimension),
+        single=single,
+        bounds=any(boxes),
+        l1=any(penalties),
+        preconditioner=kind_of(h0),
     )
-    run = surroundings.new_run(layout, limits, operator)
-    work, history = run.work, run.work.history
-    work.x.reshape(x.shape)[...] = x
-    if work.lower is not None and work.upper is not None:
-        work.lower[:], work.upper[:] = box or (-math.inf, math.inf)
-        np.clip(work.x, work.lower, work.upper, out=work.x)
-    if work.l1 is not None:
-        work.l1[:] = 0.0 if weights is None else weights
-    if kind == "diagonal" and history.diagonal is not None:
-        history.diagonal[:] = h0
+    run = surroundings.new_run(layout, limits, h0)
+    arrays.fill(run.work)
     if learned is not None:
-        history.copy_pairs(learned)
+        run.work.history.copy_pairs(learned)
     run.advance()
     return run

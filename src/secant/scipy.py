@@ -28,6 +28,7 @@ from secant._arrays import Vector, as_real_array
 from secant._checks import at_least_zero, callable_or_none, real_number, whole_number
 from secant._core.workspace import Workspace
 from secant._limits import DEFAULT_MAX_EVALUATIONS, Limits
+from secant._minimize import drive
 from secant._objective import DifferenceOptions, Objective
 from secant._setup import Surroundings, start_run
 from secant._watch import Watch
@@ -252,31 +253,14 @@ def _solve(
     watch: Watch,
     observer: _Observer | None,
 ) -> Result:
-    """The loop of `secant.minimize`, which has no option for the watch."""
-    run = start_run(
-        x0,
-        limits,
-        Surroundings(observer),
-        method="auto",
-        memory=memory,
-        history_dtype=np.float64,
-        bounds=bounds,
-        l1=None,
-        warm_start=None,
-    )
+    """`secant.minimize`, which has no option for the watch."""
+    run = start_run(x0, limits, Surroundings(observer), memory=memory, bounds=bounds)
     run.watch = watch
     try:
         evaluate = objective.bind(run)
     except ValueError as error:
         raise ValueError(str(error).replace("max_evaluations", "maxfun")) from None
-    try:
-        while run.status is Status.RUNNING:
-            run.tell(*evaluate())
-    except BaseException as error:
-        with contextlib.suppress(AttributeError, MemoryError):
-            error.secant_result = run.result(Status.INTERRUPTED)  # type: ignore[attr-defined]
-        raise
-    result = run.result()
+    result = drive(run, evaluate)
     if run.differences:  # none can be taken along a fixed variable, and SciPy says so
         result.jac.flat[run.differences.lower == run.differences.upper] = math.nan
     return result

@@ -130,7 +130,7 @@ def test_paths(path):
     link.symlink_to(path)
     optimizer.save(link)
     assert link.is_symlink()
-    with pytest.raises(FileNotFoundError, match="checkpoint is .* whose folder does not exist"):
+    with pytest.raises(FileNotFoundError, match=r"checkpoint is .* whose folder does not exist"):
         solve(quadratic, np.zeros(20), checkpoint=path.parent / "absent" / "run.npz")
     with pytest.raises(ValueError, match="not a regular file"):
         optimizer.save(path.parent)

@@ -13,7 +13,11 @@ from secant._methods.auto import AutoMethod
 @given(seeds, st.integers(-400, 400), st.booleans())
 def test_scaling_f_by_a_power_of_two_changes_no_step(seed, exponent, bounded):
     x0 = np.random.default_rng(seed).normal(size=5)
-    options = {"gtol": 0, "max_evaluations": 30, "bounds": secant.Bounds(-1, 0.9) if bounded else None}
+    options = {
+        "gtol": 0,
+        "max_evaluations": 30,
+        "bounds": secant.Bounds(-1, 0.9) if bounded else None,
+    }
     plain, other = Recorder(rosenbrock), Recorder(scaled(rosenbrock, 2.0**exponent))
     solve(plain, x0, **options)
     solve(other, x0, **options)

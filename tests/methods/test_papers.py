@@ -1,5 +1,7 @@
 """Each method's iterates against a dense transcription of its paper's algorithm."""
 
+import itertools
+
 import numpy as np
 import oracles
 import pytest
@@ -51,7 +53,7 @@ def test_lbfgs_steps_lie_along_the_scaled_direction_and_meet_wolfe(scaling):
         return rosenbrock(x) if scaling != "M4" else bowl(x)
 
     points, pairs, used_diagonal = iterates(secant.LBFGS(scaling=scaling), fun), [], False
-    for x, after in zip(points[:9], points[1:], strict=False):
+    for x, after in itertools.pairwise(points[:10]):
         (f, g), (f_after, g_after), s = fun(x), fun(after), after - x
         h0 = np.ones(8)
         if pairs and scaling != "M1":

@@ -34,7 +34,3 @@ def evaluate(uintptr_t function, uintptr_t data, cnp.ndarray x not None, cnp.nda
     with nogil:
         f = (<objective> function)(n, point, gradient, <void*> data)
     return f
-
-
-def evaluate_trial(function, data, work):
-    return evaluate(function, data, work.x_trial, work.g_trial)

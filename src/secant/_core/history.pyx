@@ -138,7 +138,8 @@ cdef class History:
         count, hidden, complete = scalars["count"], scalars["hidden"], scalars["complete"]
         if not (0 <= complete <= count <= self.memory and 0 <= hidden <= self.memory):
             raise ValueError("its pair counts do not fit its memory")
-        if (scalars["use_diagonal"] or scalars["hidden_use_diagonal"]) and not scalars["has_diagonal"]:
+        uses_diagonal = scalars["use_diagonal"] or scalars["hidden_use_diagonal"]
+        if uses_diagonal and not scalars["has_diagonal"]:
             raise ValueError("its diagonal is missing")
         self.count, self.hidden, self.complete = count, hidden, complete
         self.gamma, self.use_diagonal = scalars["gamma"], scalars["use_diagonal"]

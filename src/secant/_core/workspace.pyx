@@ -199,7 +199,7 @@ cdef class Workspace(Points):
             memcpy(history.yg, self.products + Y_G * self.stride, history.count * sizeof(double))
 
     def remember(self, double y_scale=1.0, double s_mix=0.0, double y_mix=0.0):
-        """Store the measured trial's pair, accepted or not, as s + s_mix·s′ and y_scale·(y + y_mix·y′).
+        """Store the trial's pair, accepted or not, as s + s_mix·s′ and y_scale·(y + y_mix·y′).
 
         Its products follow from those already summed; the next sweeps write its rows.
         """

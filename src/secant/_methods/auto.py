@@ -150,7 +150,7 @@ class AutoMethod(Method[NoParameters]):
         self.t, self.first_t, self.may_redirect = t, self.first_t or self.work.t, False
 
     def _learn(self, cubic_term: float) -> None:
-        """Store the trial's pair. `cubic_term` is what f's values add to a parabola, seen from x."""
+        """Store the trial's pair. `cubic_term` is f's departure from a parabola, seen from x."""
         work, history, sy = self.work, self.work.history, self.work.sy
         if self.first_t:
             self.first_t = self.noise.ratio = self.noise.rise = 0.0
@@ -164,7 +164,7 @@ class AutoMethod(Method[NoParameters]):
         if _CLEAR_OF_NOISE * work.noise < abs(cubic_term) < sy:
             scale = max(1 + 3 * cubic_term / sy, _LEAST_CUBIC)
 
-        # The pair made conjugate to the one before (after Vlček and Lukšan), if one Hessian fits both.
+        # If one Hessian fits this pair and the last, make them conjugate (after Vlček and Lukšan).
         p, q, previous = work.s_overlap, work.y_overlap, work.previous_sy
         remainder = sy - p * q * previous
         fits = p * q > 0 and (p - q) * (p - q) * previous < _SYMMETRY * sy
