@@ -84,7 +84,7 @@ class AutoMethod(Method[NoParameters]):
 
     def start(self) -> None:
         self.noise.first_f = self.work.f
-        self.score = 2 * _SCORE_TO_USE * self.work.history.use_diagonal  # after a warm start
+        self.score = 2 * _SCORE_TO_USE if self.work.history.use_diagonal else 0.0  # a warm start
         super().start()
 
     def abandon_search(self) -> None:
