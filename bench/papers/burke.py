@@ -27,6 +27,8 @@ SIZES = (2500, 10_000, 40_000, 160_000)
 ACCURACIES = (1e-5, 1e-3)
 METHODS = ("tr-lbfgs", "lbfgs")
 MAX_EVALUATIONS = 1000
+# Evaluations times n in the search for f_best: GL2 on the finest grid would go on for minutes.
+_BEST_VALUE_WORK = 600_000_000
 _BEST_VALUES = CACHE / "minpack-best-values.json"
 
 # Runs by problem, then by method.
@@ -36,9 +38,15 @@ Runs = dict[str, dict[str, Run]]
 def best_value(label: str, problem: Problem) -> float:
     known: dict[str, float] = json.loads(_BEST_VALUES.read_text()) if _BEST_VALUES.exists() else {}
     if label not in known:
-        # A step that gains under 1e-11 leaves f far inside the tighter accuracy.
         known[label] = secant.minimize(
-            problem.fun, problem.x0, jac=True, method="lbfgs", gtol=0.0, ftol=1e-11, threads=1
+            problem.fun,
+            problem.x0,
+            jac=True,
+            method="lbfgs",
+            gtol=0.0,
+            ftol=1e-11,
+            max_evaluations=max(_BEST_VALUE_WORK // problem.n, 2 * MAX_EVALUATIONS),
+            threads=1,
         ).fun
         CACHE.mkdir(exist_ok=True)
         _BEST_VALUES.write_text(json.dumps(known, indent=1))

@@ -21,16 +21,17 @@ _PARAMETERS = LMBFGS()
 def steihaug(b: Array, g: Array, radius: float) -> tuple[Array, bool]:
     """The step for B, held in its upper triangle, and whether it lies on the boundary."""
     z, r, p = np.zeros_like(g), -g, -g
-    rr = r @ r
+    rr = float(r @ r)
     target = _PARAMETERS.cg_tolerance**2 * rr
     for _ in range(2 * g.size):  # In exact arithmetic n steps would do.
         bp = dsymv(1.0, b, p)
-        pbp, zp, room = p @ bp, z @ p, max(radius * radius - z @ z, 0.0)
-        reach = room / (zp + math.sqrt(zp * zp + (p @ p) * room))
+        pbp, zp = float(p @ bp), float(z @ p)
+        room = max(radius * radius - float(z @ z), 0.0)
+        reach = room / (zp + math.sqrt(zp * zp + float(p @ p) * room))
         if not rr < reach * pbp:
             return z + reach * p, True
         z, r = z + rr / pbp * p, r - rr / pbp * bp
-        previous, rr = rr, r @ r
+        previous, rr = rr, float(r @ r)
         if rr <= target:
             break
         p = r + rr / previous * p
