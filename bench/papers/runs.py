@@ -66,7 +66,9 @@ def solve(
     problem: Problem, method: Any, rule: Rule, *, test_start: bool = True, **options: Any
 ) -> Run:
     """Apply the rule after each iteration, and at x₀. `options` go to `secant.minimize`."""
-    gradient = problem.x0
+    settings: dict[str, Any] = {"memory": MEMORY, "gtol": 0, "max_evaluations": None, "threads": 1}
+    settings |= options
+    solved, gradient = False, problem.x0
 
     def value(x: Array) -> float:
         nonlocal gradient
@@ -81,7 +83,6 @@ def solve(
 
     with np.errstate(all="ignore"):  # Trial points may overflow.
         solved = test_start and rule(problem.x0, *problem.fun(problem.x0))
-        settings = {"memory": MEMORY, "gtol": 0.0, "max_evaluations": None, "threads": 1} | options
         if solved:
             settings["max_iterations"] = 0
         start = time.perf_counter()
