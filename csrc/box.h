@@ -3,7 +3,7 @@
 #ifndef SECANT_BOX_H
 #define SECANT_BOX_H
 
-#include "simd.h"
+#include "rows.h"
 #include "sweeps.h"
 
 typedef enum { NO_BOX, BOUNDS, BOUNDS_AND_L1 } box_kind;
@@ -38,12 +38,15 @@ INLINE footing find_footing(const secant_space *space, box_kind box, int64_t i, 
     footing at = {g, ZERO, ZERO, (mask)ZERO, ~(mask)ZERO};
     if (box == NO_BOX)
         return at;
+    fetch_ahead(space->lower, i, false);
+    fetch_ahead(space->upper, i, false);
     at.lower = load(space->lower + i);
     at.upper = load(space->upper + i);
     mask floored = (mask)(x <= at.lower), capped = (mask)(x >= at.upper);
     at.on_wall = floored | capped;
     vec left = g, right = g;
     if (box == BOUNDS_AND_L1) {
+        fetch_ahead(space->l1, i, false);
         vec weight = load(space->l1 + i);
         left += choose((mask)(x > 0), weight, -weight);
         right += choose((mask)(x < 0), -weight, weight);

@@ -1,4 +1,5 @@
-/* The kernels of the sweeps, compiled once for each instruction set. Each works block by block,
+/* The kernels of the sweeps, compiled twice for each instruction set: for vectors that fit the
+ * caches, and with SECANT_STREAMING for those that do not. Each works block by block,
  * so that its stages hand their results on through the first-level cache.
  *
  * Kernels copy *space first: the compiler cannot know that a store leaves its pointers alone. */
@@ -11,26 +12,44 @@
 
 #define BUFFER(name) _Alignas(64) double name[BLOCK]
 #define EACH_BLOCK(at)                                                                             \
-    for (block at = block_from(space, begin, end); at.length > 0;                                  \
-         at = block_from(space, at.start + BLOCK, end))
+    for (block at = first_block(space, task, begin, end); at.length > 0; at = next_block(at, end))
 #define EACH_VECTOR(at, i, k)                                                                      \
     for (int64_t k = 0, i = at.start; k < at.length; k += WIDTH, i += WIDTH)
 
-INLINE block block_from(const secant_space *space, int64_t start, int64_t end)
+INLINE block first_block(const secant_space *space, const secant_task *task, int64_t begin,
+                         int64_t end)
 {
-    return (block){start, end - start < BLOCK ? (int)(end - start) : BLOCK, space->single};
+    bool both = task->kind == SECANT_PRODUCTS || (task->kind == SECANT_STEP && task->b) ||
+                (task->kind == SECANT_MEASURE && task->whole_gram);
+    int length = task->count * (both ? 2 : 1) <= FEW_ROWS ? SHORT_BLOCK : BLOCK;
+    return (block){begin, end - begin < length ? (int)(end - begin) : length, space->single};
+}
+
+INLINE block next_block(block at, int64_t end)
+{
+    at.start += at.length;
+    at.length = end - at.start < at.length ? (int)(end - at.start) : at.length;
+    return at;
+}
+
+/* Loads an element of a vector that this sweep meets here first. */
+INLINE vec take(const double *vector, int64_t i)
+{
+    fetch_ahead(vector, i, false);
+    return load(vector + i);
 }
 
 /* ---- Storing the pending pair ---- */
 
-INLINE vec mixed_row(vec difference, double own, double mix, const void *previous, int64_t i,
-                     bool single)
+INLINE void write_row(void *row, vec own, double mix, const void *previous, int64_t i, bool single)
 {
-    return previous ? own * difference + mix * load_row(previous, i, single) : own * difference;
+    fetch_ahead(row, i, single);
+    store_row(row, i, previous ? own + mix * load_row(previous, i, single) : own, single);
 }
 
 INLINE narrow_vec update_moment(float *moment, secant_moment_update by, vec square)
 {
+    fetch_ahead(moment, 0, true);
     narrow_vec value = (float)by.keep * load_narrow(moment) + narrow(by.weight * square + by.floor);
     store_narrow(moment, value);
     return value;
@@ -43,16 +62,19 @@ INLINE void store_y_block(const secant_space v, const secant_pending pair, block
 {
     vec yey = ZERO;
     EACH_VECTOR(at, i, k) {
-        vec x = load(v.x + i), g = load(v.g + i), s = x - load(v.x_trial + i);
-        vec y = gradient_change(box, find_footing(&v, box, i, x, g), s, g - load(v.g_trial + i));
-        store_row(pair.y, i, mixed_row(y, pair.y_own, pair.y_mix, pair.y_previous, i, at.single),
-                  at.single);
+        vec x = ZERO, s = ZERO, g = take(v.g, i);
+        if (adapts || box != NO_BOX) {
+            x = take(v.x, i);
+            s = x - take(v.x_trial, i);
+        }
+        vec y = gradient_change(box, find_footing(&v, box, i, x, g), s, g - take(v.g_trial, i));
+        write_row(pair.y, pair.y_own * y, pair.y_mix, pair.y_previous, i, at.single);
         if (adapts) {
             s *= pair.of_s.unit;
             y *= pair.of_y.unit;
             vec e = widen(root(update_moment(v.s_moment + i, pair.of_s, s * s) /
                                update_moment(v.y_moment + i, pair.of_y, y * y)));
-            store(v.diagonal + i, e);
+            write_out(v.diagonal, i, e, false);
             yey += e * (y * y);
         }
     }
@@ -78,9 +100,8 @@ static __attribute__((noinline)) void store_s(const secant_space *space,
     if (!pair.s)
         return;
     EACH_VECTOR(at, i, k) {
-        vec s = load(x + i) - load(x_old + i);
-        store_row(pair.s, i, mixed_row(s, pair.s_own, pair.s_mix, pair.s_previous, i, at.single),
-                  at.single);
+        vec s = take(x, i) - take(x_old, i);
+        write_row(pair.s, pair.s_own * s, pair.s_mix, pair.s_previous, i, at.single);
     }
 }
 
@@ -102,14 +123,15 @@ typedef struct {
 } trial_block;
 
 INLINE void form_pair(const secant_space v, const double *gradient, double unit, block at,
-                      box_kind box, trial_block *out, double *record)
+                      box_kind box, bool weighs, trial_block *out, double *record)
 {
     vec slope = ZERO, gg = ZERO, sy = ZERO, yy = ZERO, sg = ZERO, peak = ZERO, steepest = ZERO;
+    vec yey = ZERO, ses = ZERO;
     EACH_VECTOR(at, i, k) {
-        vec x = load(v.x_trial + i), g = load(gradient + k), s = x - load(v.x + i);
+        vec x = take(v.x_trial, i), g = take(gradient, k), s = x - take(v.x, i);
         footing foot = find_footing(&v, box, i, x, g);
-        vec y = gradient_change(box, foot, s, g - load(v.g + i));
-        store(v.g_trial + i, g);
+        vec y = gradient_change(box, foot, s, g - take(v.g, i));
+        write_out(v.g_trial, i, g, v.past_cache);
         store(out->g + k, foot.g);
         store(out->s + k, s);
         store(out->y + k, y);
@@ -118,6 +140,11 @@ INLINE void form_pair(const secant_space v, const double *gradient, double unit,
         gg += (unit * foot.g) * (unit * foot.g);
         yy += (unit * y) * (unit * y);
         steepest = larger(magnitude(foot.g), steepest);
+        if (weighs) {
+            vec e = take(v.diagonal, i);
+            yey += e * ((unit * y) * (unit * y));
+            ses += s * s / e;
+        }
         if (box != NO_BOX) {
             sg += s * foot.g;
             peak = larger(projected_size(box, x, foot), peak);
@@ -130,19 +157,10 @@ INLINE void form_pair(const secant_space v, const double *gradient, double unit,
     record[SECANT_YY] += total(yy);
     raise_to(record + SECANT_PEAK, box == NO_BOX ? steepest : peak);
     raise_to(record + SECANT_DIP, steepest);
-}
-
-static void weigh_pair(const double *diagonal, double unit, block at, const trial_block *pair,
-                       double *record)
-{
-    vec yey = ZERO, ses = ZERO;
-    EACH_VECTOR(at, i, k) {
-        vec e = load(diagonal + i), s = load(pair->s + k), y = unit * load(pair->y + k);
-        yey += e * y * y;
-        ses += s * s / e;
+    if (weighs) {
+        record[SECANT_YEY] += total(yey);
+        record[SECANT_SES] += total(ses);
     }
-    record[SECANT_YEY] += total(yey);
-    record[SECANT_SES] += total(ses);
 }
 
 /* The caller's gradient has no padding, so its last block goes through a buffer. */
@@ -154,29 +172,32 @@ static const double *gradient_block(const double *gradient, int64_t n, block at,
     return memcpy(buffer, gradient + at.start, (size_t)(n - at.start) * sizeof *buffer);
 }
 
-/* Groups: S'g, S'y; then S's, Y'g, Y'y, Y's for the whole Gram matrix, or else Y'y, Y's for the
- * rows from `first` on. */
+/* Groups: S'g, S'y; then, for the whole Gram matrix, S's, Y'g, Y'y, Y's. */
 static void measure(const secant_space *space, const secant_task *task, int64_t begin, int64_t end,
                     double *record)
 {
-    const int count = task->count, rest = count - task->first;
+    const int count = task->count;
+    const double unit = task->unit;
     double *sums = record + SECANT_ROWS;
     trial_block pair;
     BUFFER(tail);
     EACH_BLOCK(at) {
         const double *gradient = gradient_block(task->v, space->n, at, tail);
-        WITH_CONSTANT_BOX(space, form_pair(*space, gradient, task->unit, at, box, &pair, record))
         if (task->use_diagonal)
-            weigh_pair(space->diagonal, task->unit, at, &pair, record);
+            WITH_CONSTANT_BOX(space, form_pair(*space, gradient, unit, at, box, true, &pair, record))
+        else
+            WITH_CONSTANT_BOX(space, form_pair(*space, gradient, unit, at, box, false, &pair, record))
         if (task->whole_gram) {
             dots3(task->s, count, at, pair.g, pair.y, pair.s, sums);
             dots3(task->y, count, at, pair.g, pair.y, pair.s, sums + 3 * count);
-            dots1((void *[]){pair.y}, 1, (block){0, at.length, false}, pair.g, record + SECANT_YG);
+            record[SECANT_YG] += dot_row(pair.y, (block){0, at.length, false}, pair.g);
         } else {
             dots2(task->s, count, at, pair.g, pair.y, sums, count);
-            dots2(task->y + task->first, rest, at, pair.y, pair.s, sums + 2 * count, rest);
+            if (task->with_previous)
+                record[SECANT_SY_PREVIOUS] += dot_row(task->y[count - 1], at, pair.s);
         }
     }
+    finish_stores();
 }
 
 /* ---- The second sweep ---- */
@@ -199,8 +220,7 @@ static void residual(const secant_space *space, const secant_task *task, int64_t
                      double *record)
 {
     const double *diagonal = task->use_diagonal ? space->diagonal : NULL, *q = NULL;
-    const double gamma = task->scale;
-    const bool boxed = kind_of_box(space) != NO_BOX;
+    const bool boxed = kind_of_box(space) != NO_BOX, past_cache = space->past_cache;
     double *d = space->d;
     BUFFER(work);
     BUFFER(moves);
@@ -208,14 +228,20 @@ static void residual(const secant_space *space, const secant_task *task, int64_t
         store_y(space, &task->pending, at, record);
         WITH_CONSTANT_BOX(space, q = project_gradient(*space, at, box, work, moves))
         q = task->from_gradient ? q : d + at.start;
-        q = add_rows(task->y, task->b ? task->count : 0, at, task->b, q, work);
-        EACH_VECTOR(at, i, k) {
-            vec r = gamma * load(q + k);
-            r = diagonal ? r * load(diagonal + i) : r;
-            store(d + i, boxed ? r * load(moves + k) : r);
-        }
-        dots1(task->y, task->count, at, d + at.start, record + SECANT_ROWS);
+        double *r = SECANT_STREAMING ? work : d + at.start;
+        add_rows(task->y, task->b ? task->count : 0, at, task->b, task->scale, q, r);
+        if (diagonal)
+            EACH_VECTOR(at, i, k)
+                store(r + k, load(r + k) * take(diagonal, i));
+        if (boxed)
+            EACH_VECTOR(at, i, k)
+                store(r + k, load(r + k) * load(moves + k));
+        if (SECANT_STREAMING)
+            EACH_VECTOR(at, i, k)
+                write_out(d, i, load(r + k), past_cache);
+        dots1(task->y, task->count, at, r, record + SECANT_ROWS);
     }
+    finish_stores();
 }
 
 /* ---- The third sweep ---- */
@@ -226,14 +252,14 @@ INLINE void place_trial(const secant_space v, const double *direction, double t,
     vec slope = ZERO, ss = ZERO, xx = ZERO, move = ZERO, wall = ZERO;
     vec penalty = ZERO, change = ZERO;
     EACH_VECTOR(at, i, k) {
-        vec x = load(v.x + i), g = load(v.g + i);
+        vec x = load(v.x + i), g = take(v.g, i);
         footing foot = find_footing(&v, box, i, x, g);
         vec d = keep(foot.moves, load(direction + k));
         vec aim = x + t * d, trial = project(&v, box, i, x, foot, aim), s = trial - x;
-        store(v.d + i, d);
+        write_out(v.d, i, d, false);
         store(v.x_trial + i, trial);
         if (copy)
-            store(copy + i, trial);
+            write_out(copy, i, trial, v.past_cache);
         slope += s * g;
         ss += s * s;
         xx += x * x;
@@ -262,7 +288,6 @@ INLINE void place_trial(const secant_space v, const double *direction, double t,
 static void step(const secant_space *space, const secant_task *task, int64_t begin, int64_t end,
                  double *record)
 {
-    const double scale = task->scale;
     BUFFER(work);
     BUFFER(moves);
     EACH_BLOCK(at) {
@@ -271,18 +296,15 @@ static void step(const secant_space *space, const secant_task *task, int64_t beg
         store_s(space, &task->pending, at);
         if (task->from_gradient)
             WITH_CONSTANT_BOX(space, d = project_gradient(*space, at, box, work, moves))
-        if (scale != 1) {
-            EACH_VECTOR(at, i, k)
-                store(work + k, scale * load(d + k));
-            d = work;
-        }
-        d = add_rows(task->s, task->a ? task->count : 0, at, task->a, d, work);
-        d = add_rows(task->y, task->b ? task->count : 0, at, task->b, d, work);
+        add_rows(task->s, task->a ? task->count : 0, at, task->a, task->scale, d, work);
+        if (task->b)
+            add_rows(task->y, task->count, at, task->b, 1, work, work);
         if (space->x)
-            WITH_CONSTANT_BOX(space, place_trial(*space, d, task->t, task->copy, at, box, record))
+            WITH_CONSTANT_BOX(space, place_trial(*space, work, task->t, task->copy, at, box, record))
         else
-            memmove(space->d + at.start, d, (size_t)at.length * sizeof *d);
+            memcpy(space->d + at.start, work, (size_t)at.length * sizeof *work);
     }
+    finish_stores();
 }
 
 /* ---- Sweeps outside the steady iteration ---- */

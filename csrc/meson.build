@@ -13,12 +13,20 @@ endif
 
 kernels = []
 foreach name, flags : instruction_sets
-  kernels += static_library(
-    'kernels_' + name,
-    'kernels.c',
-    c_args: strict_c + flags + ['-ffp-contract=fast', '-fno-math-errno'] + ['-DSECANT_KERNELS=secant_kernels_' + name],
-    gnu_symbol_visibility: 'hidden',
-  )
+  foreach streaming : ['0', '1']
+    table = f'secant_kernels_@name@_@streaming@'
+    kernels += static_library(
+      table,
+      'kernels.c',
+      c_args: strict_c + flags + [
+        '-ffp-contract=fast',
+        '-fno-math-errno',
+        '-DSECANT_KERNELS=' + table,
+        '-DSECANT_STREAMING=' + streaming,
+      ],
+      gnu_symbol_visibility: 'hidden',
+    )
+  endforeach
 endforeach
 
 sweeps = declare_dependency(

@@ -5,9 +5,33 @@
 #include "simd.h"
 
 enum {
-    BLOCK = 256, /* elements; ten rows of it stay in a 32 KiB first-level cache */
-    GROUP = 5,   /* rows per pass: with two vectors, ten sums, which fit 16 registers */
+    /* Elements. Within the caches, ten rows of a block fit the first level. Beyond them, a long
+     * block lets the hardware's prefetcher settle on each group of rows in turn. */
+    BLOCK = SECANT_STREAMING ? 1024 : 256,
+    /* With up to this many rows it can follow all at once, and a short block keeps them in flight. */
+    FEW_ROWS = 11,
+    SHORT_BLOCK = SECANT_STREAMING ? 64 : BLOCK,
+    AHEAD = 64, /* elements */
+    GROUP = 5,  /* rows per pass: with two vectors, ten sums, which fit 16 registers */
 };
+
+INLINE void fetch_ahead(const void *vector, int64_t i, bool single)
+{
+    uintptr_t offset = (uintptr_t)(i + AHEAD) * (single ? 4 : 8);
+    if (SECANT_STREAMING) /* in integers, since it may point past the end */
+        __builtin_prefetch((const void *)((uintptr_t)vector + offset));
+}
+
+/* Writes a vector that this sweep has not read, and will not. */
+INLINE void write_out(double *vector, int64_t i, vec value, bool past_cache)
+{
+    if (SECANT_STREAMING && past_cache) {
+        store_past_cache(vector + i, value);
+    } else {
+        fetch_ahead(vector, i, false);
+        store(vector + i, value);
+    }
+}
 
 typedef struct {
     int64_t start;
@@ -38,6 +62,8 @@ INLINE void dot_group(void *const *rows, int group, block at, const double *cons
     for (int i = 0; i < at.length; i += WIDTH)
         for (int r = 0; r < group; r++) {
             vec row = load_row(rows[r], at.start + i, at.single);
+            if (width > 1) /* a steady iteration's single products are with rows just read */
+                fetch_ahead(rows[r], at.start + i, at.single);
             for (int v = 0; v < width; v++)
                 sum[r][v] += row * load(vectors[v] + i);
         }
@@ -47,7 +73,7 @@ INLINE void dot_group(void *const *rows, int group, block at, const double *cons
 }
 
 INLINE void add_group(void *const *rows, int group, block at, const double *weights,
-                      const double *from, double *to)
+                      double scale, const double *from, double *to)
 {
     vec weight[GROUP];
     const void *row[GROUP];
@@ -56,9 +82,11 @@ INLINE void add_group(void *const *rows, int group, block at, const double *weig
         row[r] = rows[r];
     }
     for (int i = 0; i < at.length; i += WIDTH) {
-        vec sum = load(from + i);
-        for (int r = 0; r < group; r++)
+        vec sum = scale * load(from + i);
+        for (int r = 0; r < group; r++) {
             sum += weight[r] * load_row(row[r], at.start + i, at.single);
+            fetch_ahead(row[r], at.start + i, at.single);
+        }
         store(to + i, sum);
     }
 }
@@ -108,14 +136,28 @@ static void dots3(void *const *rows, int count, block at, const double *u, const
     dot_rows(rows, count, at, (const double *[]){u, v, w}, 3, sums, count);
 }
 
-/* Adds the weighted rows to `from`. Returns where the sum is: in `to`, unless there is no row. */
-static const double *add_rows(void *const *rows, int count, block at, const double *weights,
-                              const double *from, double *to)
+/* One row has no others to hide the latency of its sum, so it takes two sums. */
+static double dot_row(const void *row, block at, const double *u)
 {
-    for (int r = 0; r < count; r += GROUP, from = to)
+    vec even = ZERO, odd = ZERO;
+    for (int i = 0; i < at.length; i += 2 * WIDTH) {
+        fetch_ahead(row, at.start + i, at.single);
+        even += load_row(row, at.start + i, at.single) * load(u + i);
+        if (i + WIDTH < at.length)
+            odd += load_row(row, at.start + i + WIDTH, at.single) * load(u + i + WIDTH);
+    }
+    return total(even + odd);
+}
+
+/* to = scale * from + the weighted rows. `to` may be `from`. */
+static void add_rows(void *const *rows, int count, block at, const double *weights, double scale,
+                     const double *from, double *to)
+{
+    if (count == 0)
+        add_group(rows, 0, at, weights, scale, from, to);
+    for (int r = 0; r < count; r += GROUP, from = to, scale = 1)
         WITH_CONSTANT_GROUP(count - r < GROUP ? count - r : GROUP,
-                            add_group(rows + r, group, at, weights + r, from, to))
-    return from;
+                            add_group(rows + r, group, at, weights + r, scale, from, to))
 }
 
 #endif

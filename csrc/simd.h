@@ -52,7 +52,11 @@ INLINE vec smaller(vec a, vec b) { return choose((mask)(a < b), a, b); }
 /* A store that bypasses the cache, and so does not first read the line that it overwrites. */
 #ifdef X86
 INLINE void store_past_cache(double *to, vec value) { X86(stream_pd)(to, value); }
-INLINE void finish_stores(void) { _mm_sfence(); }
+INLINE void finish_stores(void)
+{
+    if (SECANT_STREAMING)
+        _mm_sfence();
+}
 #else
 INLINE void store_past_cache(double *to, vec value) { store(to, value); }
 INLINE void finish_stores(void) {}

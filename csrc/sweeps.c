@@ -12,22 +12,27 @@ enum {
     /* Elements of all vectors together that a thread needs before it repays its wake. */
     WORK_PER_THREAD = 40000,
     CACHE_LINE = 8, /* doubles */
+    /* Bytes of all vectors from which prefetching pays, and from which nothing that one sweep
+     * writes is still in a cache when the next one wants it. */
+    STREAMING_FROM = 10 << 20,
+    PAST_CACHE_FROM = 64 << 20,
 };
 
-extern const secant_kernel secant_kernels_baseline[SECANT_SWEEP_KINDS];
+typedef const secant_kernel kernel_table[SECANT_SWEEP_KINDS];
+extern kernel_table secant_kernels_baseline_0, secant_kernels_baseline_1;
 #ifdef __x86_64__
-extern const secant_kernel secant_kernels_avx2[SECANT_SWEEP_KINDS];
-extern const secant_kernel secant_kernels_avx512[SECANT_SWEEP_KINDS];
+extern kernel_table secant_kernels_avx2_0, secant_kernels_avx2_1;
+extern kernel_table secant_kernels_avx512_0, secant_kernels_avx512_1;
 #endif
 
 static const struct {
     const char *name;
-    const secant_kernel *kernels;
+    const secant_kernel *kernels[2]; /* by SECANT_STREAMING */
 } ISAS[] = {
-    {"baseline", secant_kernels_baseline},
+    {"baseline", {secant_kernels_baseline_0, secant_kernels_baseline_1}},
 #ifdef __x86_64__
-    {"avx2", secant_kernels_avx2},
-    {"avx512", secant_kernels_avx512},
+    {"avx2", {secant_kernels_avx2_0, secant_kernels_avx2_1}},
+    {"avx512", {secant_kernels_avx512_0, secant_kernels_avx512_1}},
 #endif
 };
 
@@ -46,6 +51,13 @@ bool secant_isa_usable(int isa)
         return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
 #endif
     return isa == 0;
+}
+
+void secant_fit_to_cache(secant_space *space, int memory)
+{
+    int64_t bytes = space->n * (2 * (int64_t)memory * (space->single ? 4 : 8) + 7 * 8);
+    space->streaming = bytes >= STREAMING_FROM;
+    space->past_cache = bytes >= PAST_CACHE_FROM;
 }
 
 static int64_t round_up(int64_t value, int64_t multiple)
@@ -67,7 +79,7 @@ static int record_size(const secant_task *task)
 {
     switch (task->kind) {
     case SECANT_MEASURE:
-        return SECANT_ROWS + (task->whole_gram ? 6 * task->count : 4 * task->count - 2 * task->first);
+        return SECANT_ROWS + task->count * (task->whole_gram ? 6 : 2);
     case SECANT_RESIDUAL:
         return SECANT_ROWS + task->count;
     case SECANT_PRODUCTS:
@@ -104,7 +116,8 @@ static void run_chunk(void *context, int chunk)
     int64_t begin = chunk * p->length, padded = round_up(p->space->n, SECANT_PAD);
     int64_t end = begin + p->length < padded ? begin + p->length : padded;
     memset(record, 0, (size_t)p->size * sizeof *record);
-    ISAS[p->space->isa].kernels[p->task->kind](p->space, p->task, begin, end, record);
+    const secant_kernel *kernels = ISAS[p->space->isa].kernels[p->space->streaming];
+    kernels[p->task->kind](p->space, p->task, begin, end, record);
 }
 
 static void fold(double *restrict into, const double *restrict from, int size)

@@ -16,7 +16,7 @@ enum {
 
 typedef enum {
     SECANT_MEASURE,  /* take in the trial's gradient; products of the trial pair and g */
-    SECANT_RESIDUAL, /* d = H0 ((d or g) + Y b), and Y'd */
+    SECANT_RESIDUAL, /* d = E (scale * (d or g) + Y b), and Y'd */
     SECANT_STEP,     /* d = scale * (d or g) + S a + Y b, and the trial point x + t d */
     SECANT_STORE,    /* write the pending pair, which RESIDUAL and STEP do in passing */
     SECANT_PRODUCTS, /* S'v and Y'v, and the products of stored pairs with each other */
@@ -46,6 +46,7 @@ enum {
     SECANT_YG,
     SECANT_YEY, /* also, from a sweep that adapts E, y'Ey with the new E and of_y.unit */
     SECANT_SES,
+    SECANT_SY_PREVIOUS,
     SECANT_ROWS /* from here, groups of `count` products with rows of S or Y */
 };
 
@@ -59,6 +60,7 @@ typedef struct {
     double *lower, *upper, *l1; /* the box: both bounds or neither, and L1 weights only with them */
     bool single;                /* S and Y hold floats */
     int isa, threads;
+    bool streaming, past_cache; /* see secant_fit_to_cache */
     double request;
     double *records;                                        /* see secant_records_size */
     int (*reduce)(void *context, double *record, int size); /* null in a single process */
@@ -86,17 +88,18 @@ typedef struct {
     int count;           /* pairs in use */
     void **s, **y;       /* their rows, oldest first */
     const double *a, *b; /* coefficients of the rows of S and of Y; null for none */
-    double scale;        /* RESIDUAL: gamma; STEP: weight of the base; NUDGE: relative size */
+    double scale;        /* RESIDUAL, STEP: weight of the base; NUDGE: relative size */
     double t;            /* STEP: the trial's distance along d */
     double unit;         /* MEASURE: a power of two near 1 / |g|, so that squares stay in range */
     double threshold;    /* NUDGE: gradient tolerance; FIT: least denominator */
     double least;        /* NUDGE: the size of a variable that is near zero */
     const double *v;     /* MEASURE: the gradient, unpadded; PRODUCTS: a vector or null */
     double *copy;        /* STEP: a second home for the trial point, or null */
-    int first, last;     /* PRODUCTS: the old pairs [first, last); MEASURE: rows of Y from first */
+    int first, last;     /* PRODUCTS: the old pairs [first, last) */
     bool whole_gram;     /* MEASURE: every product of the trial pair, not only R's */
+    bool with_previous;  /* MEASURE: also s'y for the newest stored y */
     bool from_gradient;  /* RESIDUAL, STEP: the base is g, not d */
-    bool use_diagonal;   /* RESIDUAL: H0 is gamma E; MEASURE: sum y'Ey and s'(1/E)s */
+    bool use_diagonal;   /* RESIDUAL: E is not the identity; MEASURE: sum y'Ey and s'(1/E)s */
     secant_pending pending;
 } secant_task;
 
@@ -105,6 +108,10 @@ typedef void (*secant_kernel)(const secant_space *space, const secant_task *task
 
 /* Runs the task, and returns its record, or null if the reduction hook failed. */
 const double *secant_sweep(secant_space *space, secant_task *task);
+
+/* Chooses the kernels, and the kind of store, for the size of a solve with this memory. The sizes
+ * are fixed and not this CPU's, because the choice of kernels decides the order of the sums. */
+void secant_fit_to_cache(secant_space *space, int memory);
 
 /* How many old pairs one PRODUCTS sweep over `count` pairs has room for: at least one. */
 int secant_products_batch(int count);

@@ -52,8 +52,9 @@ static double combination(double **rows, int i)
 }
 
 /* Returns one of the last sweep's sums, to compare between thread counts. */
-static double check(int isa, int threads, bool single, bool boxed)
+static double check(int isa, int threads, int mode)
 {
+    const bool single = mode & 1, boxed = mode & 2;
     srand(1);
     double *s[PAIRS], *y[PAIRS], *g = vector(1, 0), *change = vector(0, 0);
     void *s_rows[PAIRS], *y_rows[PAIRS];
@@ -62,11 +63,12 @@ static double check(int isa, int threads, bool single, bool boxed)
         y_rows[j] = as_row(y[j] = vector(1, 0), single);
     }
     secant_space space = {.n = N, .single = single, .isa = isa, .threads = threads};
+    space.streaming = space.past_cache = mode & 4;
     space.x = vector(1, 0), space.x_trial = vector(1, 0), space.d = vector(0, 0);
     space.g = vector(1, 0), space.g_trial = vector(0, 0);
     space.lower = boxed ? vector(0, -2) : NULL, space.upper = boxed ? vector(0, 2) : NULL;
     space.records = malloc((size_t)secant_records_size(N, PAIRS) * sizeof(double));
-    secant_task task = {.count = PAIRS, .first = PAIRS, .s = s_rows, .y = y_rows, .unit = 1};
+    secant_task task = {.count = PAIRS, .s = s_rows, .y = y_rows, .unit = 1};
 
     task.kind = SECANT_MEASURE, task.v = g;
     const double *record = secant_sweep(&space, &task);
@@ -106,9 +108,8 @@ static double check(int isa, int threads, bool single, bool boxed)
 int main(void)
 {
     for (int isa = 0; secant_isa_name(isa); isa++)
-        for (int mode = 0; secant_isa_usable(isa) && mode < 4; mode++)
-            expect("the same bits on three threads",
-                   check(isa, 1, mode & 1, mode & 2) == check(isa, 3, mode & 1, mode & 2), 1);
+        for (int mode = 0; secant_isa_usable(isa) && mode < 8; mode++)
+            expect("the same bits on three threads", check(isa, 1, mode) == check(isa, 3, mode), 1);
     printf("%d passed, %d failed\n", checks - failures, failures);
     return failures > 0;
 }

@@ -4,8 +4,8 @@ import numpy as np
 
 from secant._core.storage cimport address
 from secant._core.sweeps cimport (
-    SECANT_MAXIMA, SECANT_PRODUCTS, SECANT_ROWS, SECANT_YEY, secant_isa_name, secant_isa_usable,
-    secant_products_batch, secant_records_size, secant_sweep,
+    SECANT_MAXIMA, SECANT_PRODUCTS, SECANT_ROWS, SECANT_YEY, secant_fit_to_cache, secant_isa_name,
+    secant_isa_usable, secant_products_batch, secant_records_size, secant_sweep,
 )
 
 cnp.import_array()
@@ -56,6 +56,7 @@ cdef class Sweeper:
         self.space.single = history.single
         self.space.isa = isa
         self.space.threads = threads
+        secant_fit_to_cache(&self.space, history.memory)
         self.space.records = address(self.records)
         if reduction is not None:
             self.space.reduce = reduce_record

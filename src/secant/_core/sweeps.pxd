@@ -13,7 +13,8 @@ cdef extern from "sweeps.h" nogil:
     enum:
         SECANT_REQUEST, SECANT_PEAK, SECANT_DIP, SECANT_MAXIMA
         SECANT_SLOPE, SECANT_SS, SECANT_XX, SECANT_PENALTY, SECANT_PENALTY_CHANGE, SECANT_COUNT
-        SECANT_GG, SECANT_SY, SECANT_YY, SECANT_SG, SECANT_YG, SECANT_YEY, SECANT_SES, SECANT_ROWS
+        SECANT_GG, SECANT_SY, SECANT_YY, SECANT_SG, SECANT_YG, SECANT_YEY, SECANT_SES
+        SECANT_SY_PREVIOUS, SECANT_ROWS
 
     ctypedef struct secant_space:
         int64_t n
@@ -58,10 +59,11 @@ cdef extern from "sweeps.h" nogil:
         const double* v
         double* copy
         int first, last
-        bint whole_gram, from_gradient, use_diagonal
+        bint whole_gram, with_previous, from_gradient, use_diagonal
         secant_pending pending
 
     const double* secant_sweep(secant_space* space, secant_task* task)
+    void secant_fit_to_cache(secant_space* space, int memory)
     int secant_products_batch(int count)
     int64_t secant_records_size(int64_t n, int memory)
     const char* secant_isa_name(int isa)

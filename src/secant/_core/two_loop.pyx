@@ -42,16 +42,15 @@ cdef int aim_at_newton_step(Sweeper sweeper, const double* sg, object d) except 
     for i in range(count):
         alpha[i] = sg[i]
     first_loop(history.sy, history.memory, count, alpha)
-    for i in range(count):
-        sweeper.b[i] = -alpha[i]
 
     # The sweep may itself settle γ, so it runs with a power of two, whose choice changes no bit.
     cdef double rough_gamma = power_of_two_near(history.gamma)
     sweeper.task.use_diagonal = history.use_diagonal
-    if history.preconditioner is None:
-        sweeper.aim(rough_gamma, True, False, True)
-    else:
-        sweeper.aim(1.0, True, False, True)
+    cdef double scale = rough_gamma if history.preconditioner is None else 1.0
+    for i in range(count):
+        sweeper.b[i] = -scale * alpha[i]
+    sweeper.aim(scale, True, False, True)
+    if history.preconditioner is not None:
         sweeper.run(SECANT_RESIDUAL)
         d[:] = history.preconditioner(d)
         sweeper.aim(rough_gamma, False, False, False)

@@ -13,8 +13,8 @@ from secant._core.sweeps cimport (
     SECANT_COUNT, SECANT_DIP, SECANT_FIT, SECANT_GG, SECANT_MAXIMA, SECANT_MEASURE, SECANT_NUDGE,
     SECANT_PEAK, SECANT_PENALTY, SECANT_PENALTY_CHANGE, SECANT_PRODUCTS,
     SECANT_ROWS, SECANT_SES, SECANT_SG, SECANT_SIFT, SECANT_SLOPE, SECANT_SS, SECANT_STEP,
-    SECANT_SY, SECANT_XX, SECANT_YEY, SECANT_YG, SECANT_YY, secant_moment_update,
-    secant_pending,
+    SECANT_SY, SECANT_SY_PREVIOUS, SECANT_XX, SECANT_YEY, SECANT_YG, SECANT_YY,
+    secant_moment_update, secant_pending,
 )
 from secant._core.two_loop cimport aim_at_newton_step
 
@@ -106,12 +106,11 @@ cdef class Workspace(Points):
         return True
 
     cdef int take_gradient(self, double f, const double* gradient) except -1:
-        cdef int count = self.history.count
         self.task.v = gradient
         self.task.unit = self.unit
         self.task.whole_gram = self.whole_gram
         self.task.use_diagonal = self.weighs_pairs
-        self.task.first = count - 1 if self.mixes_pairs and count else count
+        self.task.with_previous = self.mixes_pairs and self.history.count > 0
         cdef const double* record = self.run(SECANT_MEASURE)
         if not isfinite(record[SECANT_SLOPE]):
             self.note(INFINITY)
@@ -161,9 +160,10 @@ cdef class Workspace(Points):
             table[Y_Y * stride + count] = self.y_norm * self.y_norm
             table[Y_S * stride + count] = self.sy
         self.s_overlap = self.y_overlap = self.previous_sy = 0
-        if self.mixes_pairs and count:
+        if self.task.with_previous:
             self.previous_sy = history.sy[(count - 1) * <Py_ssize_t> (history.memory + 1)]
-            self.s_overlap = sums[2 * count + 1] * history.y_scale[count - 1] / self.previous_sy
+            self.s_overlap = record[SECANT_SY_PREVIOUS] * history.y_scale[count - 1]
+            self.s_overlap /= self.previous_sy
             self.y_overlap = table[S_Y * stride + count - 1] / self.previous_sy
 
     def keep_trial(self):
