@@ -62,6 +62,7 @@ INLINE void dot_group(void *const *rows, int group, block at, const double *cons
     for (int i = 0; i < at.length; i += WIDTH)
         for (int r = 0; r < group; r++) {
             vec row = load_row(rows[r], at.start + i, at.single);
+            row = width > 1 ? in_register(row) : row;
             if (width > 1) /* a steady iteration's single products are with rows just read */
                 fetch_ahead(rows[r], at.start + i, at.single);
             for (int v = 0; v < width; v++)

@@ -49,6 +49,15 @@ INLINE vec larger(vec a, vec b) { return choose((mask)(a > b), a, b); }
 INLINE vec smaller(vec a, vec b) { return choose((mask)(a < b), a, b); }
 #endif
 
+/* Keeps GCC from loading a value again for each use, which doubles the loads of a product. */
+INLINE vec in_register(vec value)
+{
+#ifdef X86
+    __asm__("" : "+v"(value));
+#endif
+    return value;
+}
+
 /* A store that bypasses the cache, and so does not first read the line that it overwrites. */
 #ifdef X86
 INLINE void store_past_cache(double *to, vec value) { X86(stream_pd)(to, value); }

@@ -6,6 +6,7 @@ import enum
 import math
 import time
 from collections.abc import Callable
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ class Phase(enum.IntEnum):
 
 
 SEARCH = Phase.SEARCH
+_LAST_F = -3  # in the trace
 
 
 class Run:
@@ -42,6 +44,14 @@ class Run:
     Under MPI every decision here rests on numbers that all ranks share. What one rank alone sees,
     a clock or a callback, becomes the workspace's `request`, which the next sweep spreads.
     """
+
+    # Past thirty attributes, CPython gives up its fast layout for an instance without slots.
+    __slots__ = (
+        "asked", "busy", "callback", "deadline", "decrease", "differences", "final", "first_g_max",
+        "last_evaluation", "last_iteration", "layout", "limits", "method", "nfev", "nit", "njev",
+        "observed", "phase", "placed", "probe", "progress", "ranks", "shared", "started", "status",
+        "target", "threads", "trace", "trials", "watch", "work",
+    )  # fmt: skip
 
     def __init__(
         self, layout: Layout, work: Workspace, limits: Limits, ranks: Ranks, threads: int | None
@@ -101,7 +111,7 @@ class Run:
         f += work.penalty
         searching = self.phase is SEARCH
         lazy = callable(g)
-        if -INF < f < INF and (not searching or method.wants_gradient(f)):
+        if isfinite(f) and (not searching or method.wants_gradient(f)):
             if lazy:
                 g, lazy = g(), False
                 self.nfev += self.differences.cost if self.differences else 0
@@ -117,11 +127,10 @@ class Run:
         self.nfev += 1
         self.trials += 1
         self.njev += not lazy
-        previous_f = work.f
         if not searching:
             self._tell_aside(f, None if lazy else g)
         elif method.judge():
-            self._moved(previous_f)
+            self._moved()
         elif not self.watch.rejected(work):
             self._stalled()
         self.advance()
@@ -132,20 +141,21 @@ class Run:
         f = self.work.largest(f)
         if not self.trials:
             with self.ranks.together():
-                if math.isfinite(f) and not callable(g):
+                if isfinite(f) and not callable(g):
                     as_vector("the gradient", g, self.work.shape)
         return f
 
-    def _moved(self, previous_f: float) -> None:
+    def _moved(self) -> None:
         work = self.work
+        f, g_max = work.f, work.g_max
         self.nit += 1
-        self.trace += (self.nit, self.nfev, work.f, work.g_max, work.step_norm)
-        self.decrease = previous_f - work.f
-        hopeful = self.watch.accepted(work, self.trials)
-        if work.g_max <= self.target or self.limits.ftol:
+        self.decrease = self.trace[_LAST_F] - f
+        self.trace += (self.nit, self.nfev, f, g_max, work.step_norm)
+        hopeful = self.watch.accepted(work, f, g_max, self.trials)
+        if g_max <= self.target or self.limits.ftol:
             self._test_tolerances()
         if self.status is RUNNING and self.phase is SEARCH:
-            if work.x_norm > self.watch.runaway_norm and work.f < self.watch.runaway_f:
+            if f < self.watch.runaway_f and work.x_norm > self.watch.runaway_norm:
                 self.status = Status.UNBOUNDED
             elif not hopeful or (self.differences and self.differences.outgrown()):
                 self._stalled()
@@ -184,7 +194,7 @@ class Run:
         elif self.phase is Phase.REMEASURE:
             self.status = Status.STALLED
         else:
-            unknown = g is None or (not math.isfinite(f) and np.size(g) != work.g.size)
+            unknown = g is None or (not isfinite(f) and np.size(g) != work.g.size)
             work.g[:] = math.nan if unknown else as_vector("the gradient", g, work.shape)
             work.f, self.status = f, Status.NOT_FINITE_AT_START
 
@@ -259,7 +269,7 @@ class Run:
                     work.place(1.0)
                 else:
                     work.stay()
-                if -INF < work.slope < 0 and not (work.stuck and self.watch.rejections):
+                if -INF < work.slope < 0 and not (self.watch.rejections and work.stuck):
                     self.placed = work.step_norm < INF
                 else:
                     self.placed = self.phase in (Phase.START, Phase.REMEASURE)

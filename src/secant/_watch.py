@@ -64,16 +64,15 @@ class Watch:
         """A restart, or a better gradient, deserves new patience."""
         self.patience, self.rejections, self.ratio = _PATIENCE, 0, 0.0
 
-    def accepted(self, work: Workspace, calls: int) -> bool:
+    def accepted(self, work: Workspace, f: float, g_max: float, calls: int) -> bool:
         """Note an accepted step, after so many trials in all; return whether there is hope."""
         self.rejections = 0
-        f = work.f
         if f < self.f_mark - work.noise - _F_ROUNDING * abs(f):
             self.f_mark = f
-            if work.g_max < self.g_mark:
-                self.g_mark = work.g_max
-        elif work.g_max < _GRADIENT_PROGRESS * self.g_mark:
-            self.g_mark = work.g_max
+            if g_max < self.g_mark:
+                self.g_mark = g_max
+        elif g_max < _GRADIENT_PROGRESS * self.g_mark:
+            self.g_mark = g_max
         else:
             tiny = work.step_norm <= _TINY_STEP * work.x_norm
             long = work.step_norm >= _LONG_STEP * work.x_norm

@@ -24,7 +24,7 @@ def search(line, t, c1, c2):
         f, slope = line(state.t)
         trials += 1
         work = SimpleNamespace(t=state.t, trial_f=f, trial_slope=slope * state.t)
-        if state.ends(work, c1, c2):
+        if state.ends(work, SimpleNamespace(c1=c1, c2=c2)):
             return work.t, trials
 
 

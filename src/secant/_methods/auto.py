@@ -117,12 +117,12 @@ class AutoMethod(Method[NoParameters]):
         if not work.measured:
             self._retry(_MOST_SHRINK * work.t)
             return False
-        f, slopes = work.f, work.slope + work.trial_slope
-        change = work.trial_f - f
-        work.noise = ROUNDING * abs(f)
-        if (noise.level or abs(change) <= work.noise) and noise.hides(work, change):
+        f, slope = work.f, work.slope
+        change, slopes = work.trial_f - f, slope + work.trial_slope
+        work.noise = rounding = ROUNDING * abs(f)
+        if (noise.level or abs(change) <= rounding) and noise.hides(work, change):
             change = 0.5 * slopes  # the trapezoid rule
-        if change > _ARMIJO * work.slope:
+        if change > _ARMIJO * slope:
             self._reject(change)
             return False
         work.accept()
@@ -152,9 +152,10 @@ class AutoMethod(Method[NoParameters]):
     def _learn(self, cubic_term: float) -> None:
         """Store the trial's pair. `cubic_term` is f's departure from a parabola, seen from x."""
         work, history, sy = self.work, self.work.history, self.work.sy
+        gamma = work.pair_gamma
         if self.first_t:
             self.first_t = self.noise.ratio = self.noise.rise = 0.0
-        if not work.pair_gamma:
+        if not gamma:
             self.t, self.growth = self.growth * work.t, _GROWTH_GAIN * self.growth
             return
         self.t, self.growth = 1.0, GROWTH
@@ -175,7 +176,7 @@ class AutoMethod(Method[NoParameters]):
         if not self.preconditioned:
             self.score = _SCORE_FADE * self.score + work.diagonal_gain
             history.use_diagonal = self.score > _SCORE_TO_USE
-            history.gamma = work.pair_gamma / scale
+            history.gamma = gamma / scale
             work.adapt_diagonal(_DIAGONAL_FADE, _DIAGONAL_FLOOR, _BOLDNESS, self.dimension)
         elif history.use_diagonal:
             history.gamma = work.weighted_gamma / scale

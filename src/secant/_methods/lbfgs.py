@@ -7,7 +7,7 @@ from typing import Literal
 
 from secant._checks import between, one_of
 from secant._methods.base import Method, preconditioned_gamma
-from secant._methods.wolfe_search import WolfeSearch
+from secant._methods.wolfe_search import WolfeSearch, meets_wolfe
 from secant._plain_data import UNSAVED
 
 # The safeguard on eq. 4.3: its least denominator, and how far an element may stray from γ.
@@ -61,26 +61,28 @@ class LbfgsMethod(Method[LBFGS]):
         self.scale_first_step(preconditioned=self.preconditioned)
 
     def propose(self) -> None:
-        work, search = self.work, self.search
-        if search.trials:
-            work.place(search.t)
+        if self.search.trials:
+            self.work.place(self.search.t)
         else:
-            work.newton_step(1.0)
-            search.begin(0.0, work.f, work.slope / work.t if work.t else 0.0, 1.0)
+            self.work.newton_step(1.0)
 
     def judge(self) -> bool:
-        work, parameters = self.work, self.parameters
-        if not self.search.ends(
-            work, parameters.c1, parameters.c2, least_trials=1 + parameters.accurate
-        ):
-            return False
+        work, search, parameters = self.work, self.search, self.parameters
+        if search.trials or parameters.accurate or not meets_wolfe(work, parameters):
+            if not search.trials:
+                search.begin(0.0, work.f, work.slope / work.t, 1.0)
+            if not search.ends(work, parameters, least_trials=1 + parameters.accurate):
+                return False
         work.accept()
-        if work.pair_gamma:
-            work.remember()
-            self.pairs_seen += 1
-            self._scale(parameters.scaling)
-        else:  # only after a search that ended without the curvature condition
+        if not (gamma := work.pair_gamma):  # the search ended without the curvature condition
             work.history.gamma *= max(work.t, 1.0)
+            return True
+        work.remember()
+        self.pairs_seen += 1
+        if parameters.scaling == "M3" and not self.preconditioned:
+            work.history.gamma = gamma
+        else:
+            self._scale(parameters.scaling)
         return True
 
     def _scale(self, scaling: str) -> None:

@@ -152,7 +152,7 @@ class RlbfgsSwMethod(RlbfgsMethod[RLBFGSSW]):
     def judge(self) -> bool:
         work, parameters = self.work, self.parameters
         if self.searching:
-            self.searching = not self.search.ends(work, parameters.c1, parameters.c2)
+            self.searching = not self.search.ends(work, parameters)
         else:
             least_mu = self.mu == parameters.mu_min
             if not self._steer():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from secant._core.workspace import Workspace
 
@@ -84,6 +85,20 @@ def _interpolate(best: Sample, trial: Sample, other: Sample | None) -> float:
     return min(t, limit) if run > 0 else max(t, limit)
 
 
+class WolfeConstants(Protocol):
+    @property
+    def c1(self) -> float: ...
+    @property
+    def c2(self) -> float: ...
+
+
+def meets_wolfe(work: Workspace, constants: WolfeConstants) -> bool:
+    """Whether a trial from the current point needs no search, as nearly all first trials do not."""
+    slope = work.slope
+    decreased = work.trial_f <= work.f + constants.c1 * slope
+    return decreased and abs(work.trial_slope) <= -constants.c2 * slope
+
+
 @dataclass
 class WolfeSearch:
     """Call `begin`, then `ends` after each trial; while it says no, place the next one at `t`."""
@@ -104,9 +119,9 @@ class WolfeSearch:
         """Search onward from `origin` along the workspace's direction, starting at `t`."""
         self.origin, self.origin_f, self.origin_slope, self.t = origin, f, slope, t
 
-    def ends(self, work: Workspace, c1: float, c2: float, *, least_trials: int = 1) -> bool:
+    def ends(self, work: Workspace, constants: WolfeConstants, *, least_trials: int = 1) -> bool:
         """Whether to accept the workspace's trial."""
-        t, f = work.t, work.trial_f
+        t, f, c1, c2 = work.t, work.trial_f, constants.c1, constants.c2
         decreased = f <= self.origin_f + c1 * (t - self.origin) * self.origin_slope
         slope = work.trial_slope / t if f < math.inf else math.inf
         self.trials += 1
