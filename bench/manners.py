@@ -34,7 +34,7 @@ print(time.perf_counter() - start)
 _IMPORT = """
 import time, numpy
 start = time.perf_counter()
-import secant
+{}
 print(time.perf_counter() - start)
 """
 CASES = {
@@ -64,8 +64,9 @@ def main() -> None:
         default, single = map(statistics.median, zip(*times, strict=True))
         rows.append([title, f"{default:.2f}", f"{single:.2f}", f"{default / single:.2f}"])
     print(markdown(["Median seconds", "Default threads", "threads=1", "Ratio"], rows))
-    added = statistics.median(run(1, _IMPORT) for _ in repeats)
-    print(f"\nimport secant adds {1e3 * added:.0f} ms to NumPy's.")
+    for statement in ("import secant", "from secant import minimize"):
+        added = statistics.median(run(1, _IMPORT.format(statement)) for _ in repeats)
+        print(f"\n`{statement}` adds {1e3 * added:.1f} ms to NumPy's import.")
 
 
 if __name__ == "__main__":

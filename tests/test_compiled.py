@@ -10,6 +10,7 @@ from objectives import assert_identical, solve
 from scipy import LowLevelCallable
 
 import secant
+from secant._setup import start_run
 
 SOURCE = """
 #include <stdint.h>
@@ -89,9 +90,9 @@ def test_each_form_runs_without_the_gil_as_a_python_objective_would(method, libr
 
 
 def test_the_objective_reads_the_solvers_own_vector(library, pointer, monkeypatch):
-    runs, start_run = [], secant._minimize.start_run
+    runs = []
     monkeypatch.setattr(
-        secant._minimize, "start_run", lambda *a, **k: runs.append(start_run(*a, **k)) or runs[0]
+        "secant._minimize.start_run", lambda *a, **k: runs.append(start_run(*a, **k)) or runs[0]
     )
     secant.minimize(pointer, np.zeros(9))
     assert ctypes.c_void_p.in_dll(library, "last_x").value == runs[0].work.x.ctypes.data

@@ -103,5 +103,5 @@ def test_progress_is_a_live_line_on_a_terminal_with_tqdm(capsys, monkeypatch, ha
 
 def test_importing_secant_brings_in_no_extra():
     extras = {"scipy", "matplotlib", "tqdm", "mpi4py", "cffi", "numba"}
-    code = f"import sys, secant; assert not {extras!r} & sys.modules.keys()"
+    code = f"import sys; from secant import *; assert not {extras!r} & sys.modules.keys()"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -24,6 +24,7 @@ from objectives import (
 
 import secant
 from secant import Optimizer, Status
+from secant._run import Run
 
 
 @pytest.fixture
@@ -124,14 +125,14 @@ def test_a_run_by_differences_resumes_at_its_level(path):
 
 @pytest.mark.parametrize("where", ["objective", "solver"])
 def test_ctrl_c_saves_the_very_last_evaluation(method, path, where, monkeypatch):
-    count, moved = itertools.count(), secant._run.Run._moved
+    count, moved = itertools.count(), Run._moved
 
     def interrupt(here):
         if here == where and next(count) == 9:
             signal.raise_signal(signal.SIGINT)
 
     fun = Recorder(lambda x: interrupt("objective") or rosenbrock(x))
-    monkeypatch.setattr(secant._run.Run, "_moved", lambda *a: interrupt("solver") or moved(*a))
+    monkeypatch.setattr(Run, "_moved", lambda *a: interrupt("solver") or moved(*a))
     with pytest.raises(KeyboardInterrupt) as caught:
         solve(fun, ROSENBROCK_START, method=method, checkpoint=path)
     assert Optimizer.load(path).result.nfev == caught.value.secant_result.nfev >= 9

@@ -49,6 +49,9 @@ _DIAGONAL_FADE, _DIAGONAL_FLOOR = 0.8, 1e-16
 _BOLDNESS = 1.5
 # The score weighs about ten pairs. Fitting its own pairs earns a useless diagonal about 4.
 _SCORE_FADE, _SCORE_TO_USE = 0.9, 8.0
+# A diagonal that passes that bar only narrowly, and whose step is then rejected, raises it. On a
+# mesh it would otherwise come and go, and each change of H₀ spoils conjugacy.
+_NARROW, _BAR_GROWTH = 1.5, 1.1
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,7 @@ class AutoMethod(Method[NoParameters]):
     growth: float = GROWTH
     may_redirect: bool = True
     score: float = 0.0
+    bar: float = _SCORE_TO_USE
     noise: Noise = field(default_factory=Noise)
     preconditioned: bool = field(init=False, metadata=UNSAVED)
 
@@ -92,7 +96,7 @@ class AutoMethod(Method[NoParameters]):
         self.noise.ratio = self.noise.rise = 0.0
 
     def restart(self) -> None:
-        self.score = 0.0
+        self.score, self.bar = 0.0, _SCORE_TO_USE
         self.work.history.use_diagonal &= self.preconditioned
         self.scale_first_step(preconditioned=self.preconditioned)
 
@@ -134,6 +138,8 @@ class AutoMethod(Method[NoParameters]):
 
     def _reject(self, change: float) -> None:
         work = self.work
+        if work.history.use_diagonal and self.score < _NARROW * self.bar:
+            self.bar *= _BAR_GROWTH
         power = work.sy / (change - work.slope)  # of the model f + slope·t + c·tᵖ
         if self.may_redirect and work.history.count and _LEAST_POWER < power < _MOST_POWER:
             # Stay at x, learn from the trial, and take a new direction.
@@ -175,7 +181,7 @@ class AutoMethod(Method[NoParameters]):
 
         if not self.preconditioned:
             self.score = _SCORE_FADE * self.score + work.diagonal_gain
-            history.use_diagonal = self.score > _SCORE_TO_USE
+            history.use_diagonal = self.score > self.bar
             history.gamma = gamma / scale
             work.adapt_diagonal(_DIAGONAL_FADE, _DIAGONAL_FLOOR, _BOLDNESS, self.dimension)
         elif history.use_diagonal:
