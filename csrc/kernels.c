@@ -1,6 +1,6 @@
 /* The kernels of the sweeps, compiled twice for each instruction set: for vectors that fit the
- * caches, and with SECANT_STREAMING for those that do not. Each works block by block,
- * so that its stages hand their results on through the first-level cache.
+ * caches, and with SECANT_STREAMING for those that do not. Each works block by block, so that its
+ * stages hand their results on through the cache.
  *
  * Kernels copy *space first: the compiler cannot know that a store leaves its pointers alone. */
 #include <float.h>
@@ -182,11 +182,11 @@ static void measure(const secant_space *space, const secant_task *task, int64_t 
     trial_block pair;
     BUFFER(tail);
     EACH_BLOCK(at) {
-        const double *gradient = gradient_block(task->v, space->n, at, tail);
+        const double *g = gradient_block(task->v, space->n, at, tail);
         if (task->use_diagonal)
-            WITH_CONSTANT_BOX(space, form_pair(*space, gradient, unit, at, box, true, &pair, record))
+            WITH_CONSTANT_BOX(space, form_pair(*space, g, unit, at, box, true, &pair, record))
         else
-            WITH_CONSTANT_BOX(space, form_pair(*space, gradient, unit, at, box, false, &pair, record))
+            WITH_CONSTANT_BOX(space, form_pair(*space, g, unit, at, box, false, &pair, record))
         if (task->whole_gram) {
             dots3(task->s, count, at, pair.g, pair.y, pair.s, sums);
             dots3(task->y, count, at, pair.g, pair.y, pair.s, sums + 3 * count);
@@ -288,6 +288,7 @@ INLINE void place_trial(const secant_space v, const double *direction, double t,
 static void step(const secant_space *space, const secant_task *task, int64_t begin, int64_t end,
                  double *record)
 {
+    const double t = task->t;
     BUFFER(work);
     BUFFER(moves);
     EACH_BLOCK(at) {
@@ -300,7 +301,7 @@ static void step(const secant_space *space, const secant_task *task, int64_t beg
         if (task->b)
             add_rows(task->y, task->count, at, task->b, 1, work, work);
         if (space->x)
-            WITH_CONSTANT_BOX(space, place_trial(*space, work, task->t, task->copy, at, box, record))
+            WITH_CONSTANT_BOX(space, place_trial(*space, work, t, task->copy, at, box, record))
         else
             memcpy(space->d + at.start, work, (size_t)at.length * sizeof *work);
     }

@@ -160,9 +160,10 @@ void secant_pool_run(secant_job job, void *context, int chunks, int threads)
     pool.context = context;
     atomic_store(&pool.threads, threads);
     atomic_store(&pool.unfinished, chunks);
-    for (int i = 0; i < threads; i++)
-        atomic_store(&pool.lanes[i].range,
-                     (uint32_t)(chunks * i / threads) << 16 | (uint32_t)(chunks * (i + 1) / threads));
+    for (int i = 0; i < threads; i++) {
+        int first = chunks * i / threads, last = chunks * (i + 1) / threads;
+        atomic_store(&pool.lanes[i].range, (uint32_t)(first << 16 | last));
+    }
     atomic_fetch_add(&pool.epoch, 1);
     if (atomic_load(&pool.sleepers) > 0) {
         pthread_mutex_lock(&bed);

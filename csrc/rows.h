@@ -8,7 +8,7 @@ enum {
     /* Elements. Within the caches, ten rows of a block fit the first level. Beyond them, a long
      * block lets the hardware's prefetcher settle on each group of rows in turn. */
     BLOCK = SECANT_STREAMING ? 1024 : 256,
-    /* With up to this many rows it can follow all at once, and a short block keeps them in flight. */
+    /* Up to this many rows it can follow all at once, and a short block keeps them in flight. */
     FEW_ROWS = 11,
     SHORT_BLOCK = SECANT_STREAMING ? 64 : BLOCK,
     AHEAD = 64, /* elements */

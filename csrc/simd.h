@@ -37,7 +37,10 @@ INLINE vec splat(double value) { return value - ZERO; }
 INLINE vec load(const double *from) { return *(const loose_vec *)from; }
 INLINE void store(double *to, vec value) { *(loose_vec *)to = value; }
 INLINE vec keep(mask where, vec value) { return (vec)(where & (mask)value); }
-INLINE vec choose(mask where, vec a, vec b) { return (vec)((where & (mask)a) | (~where & (mask)b)); }
+INLINE vec choose(mask where, vec a, vec b)
+{
+    return (vec)((where & (mask)a) | (~where & (mask)b));
+}
 INLINE vec magnitude(vec value) { return (vec)((mask)value & INT64_MAX); }
 
 /* Both return b where either is NaN. */

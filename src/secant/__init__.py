@@ -42,12 +42,16 @@ if _typing.TYPE_CHECKING:
     from secant._result import Result as Result
     from secant._result import Snapshot as Snapshot
     from secant._status import Status as Status
+
+    __version__: str
 else:
     __all__ = list(_HOMES)
 
     def __getattr__(name: str) -> object:
         if name in ("problems", "scipy"):
             return _importlib.import_module(f"secant.{name}")
+        if name == "__version__":
+            return _importlib.import_module("importlib.metadata").version("secant")
         if name not in _HOMES:
             raise AttributeError(f"module 'secant' has no attribute {name!r}")
         globals()[name] = getattr(_importlib.import_module(f"secant.{_HOMES[name]}"), name)
