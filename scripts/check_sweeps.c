@@ -85,7 +85,7 @@ static double check(int isa, int threads, int mode)
     record = secant_sweep(&space, &task);
     double *r = change;
     for (int i = 0; i < N; i++)
-        r[i] = 0.5 * (space.g[i] + combination(y, i));
+        r[i] = 0.5 * space.g[i] + combination(y, i);
     for (int j = 0; j < PAIRS; j++)
         expect("Y'r", record[SECANT_ROWS + j], dot(y[j], r));
 
