@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.fft
 import scipy.sparse
-from objectives import WEIGHTS, assert_identical, quadratic, solve
+from objectives import WEIGHTS, assert_identical, quadratic, scaled, solve
 from scipy.sparse.linalg import aslinearoperator
 
 import secant
@@ -84,3 +84,9 @@ def test_an_operator_must_be_passed_again_on_load(method, tmp_path):
     secant.Optimizer(np.zeros(20), method=method, preconditioner=overwriting).save(tmp_path / "a")
     with pytest.raises(ValueError, match="pass it to load"):
         secant.Optimizer.load(tmp_path / "a")
+
+
+@pytest.mark.parametrize("factor", [1e-200, 1e200])
+def test_an_f_whose_squares_leave_the_range_is_not_blamed_on_the_preconditioner(method, factor):
+    options = {"method": method, "preconditioner": overwriting, "gtol": 1e-6 * factor}
+    assert solve(scaled(quadratic, factor), np.zeros(20), **options).success

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from secant._methods.base import GROWTH, Method, preconditioned_gamma
+from secant._methods.base import GROWTH, Method, fit_preconditioner
 from secant._methods.noise import ROUNDING, Noise
 from secant._methods.wolfe_search import Sample, cubic_minimum
 from secant._plain_data import UNSAVED
@@ -187,7 +187,7 @@ class AutoMethod(Method[NoParameters]):
         elif history.use_diagonal:
             history.gamma = work.weighted_gamma / scale
         else:
-            history.gamma = preconditioned_gamma(work, scale * remainder)
+            fit_preconditioner(work, scale * remainder)
 
 
 def _shrinkage(change: float, slope: float, trial_slope: float, power: float) -> float:

@@ -16,6 +16,8 @@ EPSILON = sys.float_info.epsilon
 GROWTH = 4.0
 # A first step of length 1 would lose half its digits in a larger x than this.
 _LARGE_X = 1e8
+# Products of numbers between this and its inverse neither vanish nor overflow.
+_IN_RANGE = 1e-100
 
 P = TypeVar("P")
 
@@ -73,26 +75,29 @@ class Method(ABC, Generic[P]):
         """Set γ so that the step −H₀g has the first length, or with a preconditioner, at most."""
         work, history = self.work, self.work.history
         history.gamma = self.first_length() / work.g_norm if work.g_norm else 1.0
-        if preconditioned and work.g_norm:
+        if preconditioned and _IN_RANGE < history.gamma * work.g_norm < 1 / _IN_RANGE:
             work.newton_step(1.0)
             largest = work.largest(float(abs(work.d).max(initial=0.0)))
-            require_definite(largest if work.slope <= 0 else -1.0)
-            history.gamma *= self.first_length() / (largest * math.sqrt(self.dimension))
+            _require_definite(work, work.slope <= 0 and largest < math.inf)
+            if largest:
+                history.gamma *= self.first_length() / (largest * math.sqrt(self.dimension))
 
 
-def require_definite(product: float) -> None:
-    if not 0 < product < math.inf:
+def _require_definite(work: Workspace, seems_so: bool) -> None:
+    """Near the ends of the range, a product may fail through no fault of the preconditioner."""
+    if not seems_so and _IN_RANGE < work.g_norm < 1 / _IN_RANGE:
         raise ValueError(
             "preconditioner must be symmetric, positive definite and finite, "
             "but gave a product vᵀPv that is not a positive number"
         )
 
 
-def preconditioned_gamma(work: Workspace, sy: float) -> float:
-    """sᵀy/yᵀPy, for the pair just remembered with this sᵀy."""
+def fit_preconditioner(work: Workspace, sy: float) -> None:
+    """Set γ to sᵀy/yᵀPy, for the pair just remembered with this sᵀy."""
     ypy = work.preconditioned_yy()
-    require_definite(ypy)
-    return sy / ypy
+    _require_definite(work, ypy >= 0)
+    if 0 < ypy < math.inf:
+        work.history.gamma = sy / ypy
 
 
 def reduction_ratio(reference: float, f: float, predicted: float) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from secant._checks import between, one_of
-from secant._methods.base import Method, preconditioned_gamma
+from secant._methods.base import Method, fit_preconditioner
 from secant._methods.wolfe_search import WolfeSearch, meets_wolfe
 from secant._plain_data import UNSAVED
 
@@ -93,7 +93,7 @@ class LbfgsMethod(Method[LBFGS]):
         elif scaling == "M2" and self.pairs_seen > 1:
             return
         elif history.preconditioner is not None:
-            history.gamma = preconditioned_gamma(work, work.sy)
+            fit_preconditioner(work, work.sy)
         else:
             history.gamma = gamma = work.weighted_gamma if self.preconditioned else work.pair_gamma
             if scaling == "M4" and self.pairs_seen > history.memory:
