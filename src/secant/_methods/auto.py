@@ -49,9 +49,9 @@ _DIAGONAL_FADE, _DIAGONAL_FLOOR = 0.8, 1e-16
 _BOLDNESS = 1.5
 # The score weighs about ten pairs. Fitting its own pairs earns a useless diagonal about 4.
 _SCORE_FADE, _SCORE_TO_USE = 0.9, 8.0
-# A diagonal that passes that bar only narrowly, and whose step is then rejected, raises it. On a
-# mesh it would otherwise come and go, and each change of H₀ spoils conjugacy.
-_NARROW, _BAR_GROWTH = 1.5, 1.1
+# Each rejected step of the diagonal raises that bar, or on a mesh it would come and go, and spoil
+# conjugacy. Real differences of scale bring rejections too, so the bar stops below their score.
+_BAR_GROWTH, _HIGHEST_BAR = 1.1, 12.0
 
 
 @dataclass(frozen=True)
@@ -138,8 +138,8 @@ class AutoMethod(Method[NoParameters]):
 
     def _reject(self, change: float) -> None:
         work = self.work
-        if work.history.use_diagonal and self.score < _NARROW * self.bar:
-            self.bar *= _BAR_GROWTH
+        if work.history.use_diagonal:
+            self.bar = min(_BAR_GROWTH * self.bar, _HIGHEST_BAR)
         power = work.sy / (change - work.slope)  # of the model f + slope·t + c·tᵖ
         if self.may_redirect and work.history.count and _LEAST_POWER < power < _MOST_POWER:
             # Stay at x, learn from the trial, and take a new direction.
