@@ -17,7 +17,7 @@ program combustion
   integer :: code
 
   call check(secant_create(optimizer))
-  call check(secant_set(optimizer, "method", "lbfgs"))
+  call check(secant_set(optimizer, "method", "auto"))
   call check(secant_set(optimizer, "memory", 7))
   call check(secant_set(optimizer, "gtol", 1e-8_dp))
   call check(secant_start(optimizer, first_guess()))
