@@ -13,8 +13,10 @@ import math
 import os
 import time
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from bench import native
@@ -139,6 +141,11 @@ def stream_microseconds(n: int, memory: int, threads: int) -> float:
     return 1e6 * float(stream(8 * n * (3 * memory + 10), threads))
 
 
+def _repeats_at(n: int, repeats: int) -> int:
+    """A short run needs many tries to meet a quiet moment; a long one averages over them."""
+    return repeats * (10 if n <= 10**4 else 2 if n <= 10**6 else 1)
+
+
 def measure(
     entries: list[Entry], sizes: list[int], memory: int, repeats: int
 ) -> tuple[Timings, float]:
@@ -146,12 +153,14 @@ def measure(
     timings: Timings = {}
     most_evaluations = 0.0
     streams = {_stream_label(threads): threads for threads in (1, _cores())}
-    with tqdm(total=len(sizes) * repeats, unit="repeat", disable=None) as bar:
+    with tqdm(
+        total=sum(_repeats_at(n, repeats) for n in sizes), unit="repeat", disable=None
+    ) as bar:
         for n in sizes:
             bar.set_postfix_str(f"n = {n:,}")
             trials = {entry.spec.label: Trial(entry, n, memory) for entry in entries}
             best = timings[n] = dict.fromkeys([*trials, *streams], math.inf)
-            for _ in range(repeats):
+            for _ in range(_repeats_at(n, repeats)):
                 for label, trial in trials.items():
                     microseconds, evaluations = trial.measure()
                     best[label] = min(best[label], microseconds)
@@ -188,6 +197,26 @@ def ratio_table(timings: Timings, entries: list[Entry]) -> str:
     return markdown(header, rows)
 
 
+def draw(timings: Timings, entries: list[Entry], path: Path) -> None:
+    """Nanoseconds per variable against n, for the unbounded solvers that have no options."""
+    figure = Figure(figsize=(7.2, 3.9), layout="constrained")
+    axes = figure.subplots()
+    plain = [e.spec.label for e in entries if e.spec.label in DEFAULT_SOLVERS]
+    for label in [*plain, _stream_label(_cores())]:
+        ours, limit = label in SECANT_METHODS, label not in plain
+        style = (
+            {"color": "0.5", "linestyle": ":"} if limit else {"linestyle": "-" if ours else "--"}
+        )
+        costs = [1e3 * row[label] / n for n, row in timings.items()]
+        name = f"secant {label}" if ours else label
+        axes.loglog(list(timings), costs, marker="" if limit else "o", label=name, **style)
+    axes.set(xlabel="variables", ylabel="overhead per iteration, ns per variable")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside right upper", frameon=False)
+    figure.savefig(path, dpi=120)
+
+
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -216,7 +245,8 @@ def main() -> None:
     )
     add("--sizes", nargs="+", type=size, default=SIZES, metavar="N", help="default: 1e2 to 1e7")
     add("--memory", type=int, default=PEER_MEMORY, help="for specs without one (default: 10)")
-    add("--repeats", type=int, default=5, help="runs of each solver at each size (default: 5)")
+    add("--repeats", type=int, default=2, help="runs at n > 1e6; twice or ten times as many below")
+    add("--picture", type=Path, metavar="FILE", help="also draw the default solvers' overheads")
     args = parser.parse_args()
     if min(args.memory, args.repeats) < 1:
         parser.error("--memory and --repeats must be at least 1")
@@ -225,9 +255,11 @@ def main() -> None:
         timings, evaluations = measure(entries, args.sizes, args.memory, args.repeats)
     except (argparse.ArgumentTypeError, native.BuildError) as error:
         parser.error(str(error))
-    print(f"Overhead in µs per iteration, m = {args.memory}, best of {args.repeats}.", end=" ")
+    print(f"Overhead in µs per iteration, m = {args.memory}, best of several runs.", end=" ")
     print(f"No solver took more than {evaluations:.2f} evaluations per iteration.\n")
     print(microsecond_table(timings), ratio_table(timings, entries), sep="\n\n")
+    if args.picture:
+        draw(timings, entries, args.picture)
 
 
 if __name__ == "__main__":
