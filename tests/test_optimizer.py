@@ -105,3 +105,17 @@ def test_importing_secant_brings_in_no_extra():
     extras = {"scipy", "matplotlib", "tqdm", "mpi4py", "cffi", "numba"}
     code = f"import sys; from secant import *; assert not {extras!r} & sys.modules.keys()"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_hess_inv_is_whole_after_an_exception_from_the_last_callback(method):
+    expected = solve(rosenbrock, ROSENBROCK_START, method=method, memory=3)
+
+    def callback(snapshot):
+        if snapshot.nit == expected.nit:
+            raise ZeroDivisionError
+
+    optimizer = secant.Optimizer(ROSENBROCK_START, method=method, memory=3, callback=callback)
+    with pytest.raises(ZeroDivisionError):
+        finish(optimizer, rosenbrock)
+    assert optimizer.done
+    np.testing.assert_array_equal(optimizer.result.hess_inv.todense(), expected.hess_inv.todense())

@@ -34,6 +34,8 @@ def result_of(run: Run, *, interrupted: bool = False) -> Result:
     ended = status not in (Status.RUNNING, Status.INTERRUPTED)
     if status is not Status.RUNNING:
         work.release_copies()  # to make room for the result's own
+    if ended:
+        work.settle()  # an exception from the last callback leaves its pair unwritten
     if status in _STALLS:
         work.history.recall()
     x, f, g, g_max = work.x, work.f, work.g, work.g_max
