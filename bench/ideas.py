@@ -22,9 +22,10 @@ SETS = ("tuning", "tuning-bounded", "fits", "minpack")
 IDEAS: dict[str, dict[str, float]] = {
     "More than 10 pairs": {"_MOST_MEMORY": 10},
     "Learned diagonal": {"_SCORE_TO_USE": math.inf},
+    "A steadier diagonal in long runs": {"_WINDOW_GROWTH": 0.0, "_SHARE_TO_STAY": 1.0},
     "Conjugacy correction": {"_SYMMETRY": 0.0},
     "Cubic curvature": {"_CLEAR_OF_NOISE": math.inf},
-    "Slopes judge where f is noise": {"ROUNDING": 0.0, "_MOST": 0.0},
+    "Slopes judge where f is noise": {"_ROUNDING": 0.0, "_MOST": 0.0},
     "First step from f and ‖x‖": {"_REACH": 0.0, "_SHORTEST_FIRST": 1.0},
     "Pairs from rejected trials": {"_MOST_POWER": 0.0},
     "Accelerating growth": {"_GROWTH_GAIN": 1.0},

@@ -47,7 +47,7 @@ def test_the_diagonal_is_the_root_of_the_ratio_of_fading_sums(seed, n, steps):
         assert work.diagonal_gain == pytest.approx(gain, abs=1e-9)
         work.remember()
         history.gamma = work.pair_gamma
-        work.adapt_diagonal(0.8, 1e-30, 1.5, n)
+        work.adapt_diagonal(5, 1e-30, 1.5, n)
         work.settle()
         a, b = 0.8 * a + s * s / (s @ y), 0.8 * b + y * y / (s @ y)
         e = np.sqrt(a / b)
@@ -86,6 +86,20 @@ def test_on_a_quadratic_the_stored_steps_are_conjugate_to_their_neighbours():
 def test_the_diagonal_undoes_bad_scaling():
     assert solve(quadratic, np.zeros(20), memory=5).nfev < 40
     assert solve(quadratic, np.zeros(20), memory=5, method="lbfgs").nfev > 400
+
+
+def test_on_a_long_run_the_diagonal_settles_and_stays_in_use():
+    problem = secant.problems.get("GL2", 10_000)
+    optimizer = secant.Optimizer(problem.x0, memory=10, gtol=0, max_evaluations=600)
+    history, in_use, changes = optimizer._run.work.history, [], []
+    while not optimizer.done:
+        before = history.diagonal.copy()
+        optimizer.tell(*problem.fun(optimizer.ask()))
+        changes.append(np.median(abs(np.log(history.diagonal / before))))
+        in_use.append(history.use_diagonal)
+    assert np.mean(in_use) > 0.8
+    assert np.count_nonzero(np.diff(in_use)) < 100  # over 200 with one bar for coming and going
+    assert np.median(changes[-100:]) < 0.02  # three times that with a window of five
 
 
 def test_a_limit_never_loses_a_point_with_sufficient_decrease():

@@ -254,13 +254,14 @@ cdef class Workspace(Points):
         pending.s, pending.y, pending.adapts = history.s[newest], history.y[newest], False
         history.s_scale[newest], history.y_scale[newest] = s_size, y_size
 
-    def adapt_diagonal(self, double fade, double floor, double boldness, double dimension):
-        """Fit the diagonal E to the pair just remembered, as it was measured.
+    def adapt_diagonal(self, double window, double floor, double boldness, double dimension):
+        """Refit E to about `window` pairs, adding the one just remembered as it was measured.
 
         If E is in use, γ is then multiplied by boldness·yᵀy/yᵀEy.
         """
         cdef History history = self.history
         cdef secant_pending* pending = &self.task.pending
+        cdef double fade = 1 - 1 / window
         pending.adapts = self.step_norm > 0
         if pending.adapts:
             pending.of_s = plan_moment(

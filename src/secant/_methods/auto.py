@@ -11,9 +11,8 @@ import math
 from dataclasses import dataclass, field
 
 from secant._methods.base import GROWTH, Method, fit_preconditioner
-from secant._methods.noise import ROUNDING, Noise
+from secant._methods.noise import Noise
 from secant._methods.wolfe_search import Sample, cubic_minimum
-from secant._plain_data import UNSAVED
 
 # As many pairs as fit in 32 MB, within these limits.
 _HISTORY_ELEMENTS, _LEAST_MEMORY, _MOST_MEMORY = 2_000_000, 10, 100
@@ -22,6 +21,9 @@ _HISTORY_ELEMENTS, _LEAST_MEMORY, _MOST_MEMORY = 2_000_000, 10, 100
 _REACH = 0.25
 # f may be near zero by accident, so it shortens that step to no less than this share.
 _SHORTEST_FIRST = 1e-6
+
+# The share of |f| that long sums lose. Assuming 1e-13 costs 1 to 2% more evaluations.
+_ROUNDING = 1e-10
 
 _ARMIJO = 1e-4
 _MOST_SHRINK, _LEAST_SHRINK = 0.1, 0.5
@@ -43,8 +45,11 @@ _SYMMETRY = 1e-2
 # Less of sᵀy than this share, left after the conjugacy correction, is cancellation error.
 _LEAST_REMAINDER = 1e-6
 
-# The diagonal remembers about five pairs. A variable that has not moved gets the mean scale.
-_DIAGONAL_FADE, _DIAGONAL_FLOOR = 0.8, 1e-16
+# The diagonal remembers about five pairs and a tenth of the run, up to a limit. A long run gains
+# more from a steady H₀ than from a recent one, since jitter spoils conjugacy.
+_FIRST_WINDOW, _WINDOW_GROWTH, _WIDEST_WINDOW = 5.0, 0.1, 200.0
+# A variable that has not moved gets the mean scale.
+_DIAGONAL_FLOOR = 1e-16
 # sᵀy/yᵀEy errs short, and BFGS mends a short step more slowly than a long one.
 _BOLDNESS = 1.5
 # The score weighs about ten pairs. Fitting its own pairs earns a useless diagonal about 4.
@@ -52,6 +57,8 @@ _SCORE_FADE, _SCORE_TO_USE = 0.9, 8.0
 # Each rejected step of the diagonal raises that bar, or on a mesh it would come and go, and spoil
 # conjugacy. Real differences of scale bring rejections too, so the bar stops below their score.
 _BAR_GROWTH, _HIGHEST_BAR = 1.1, 12.0
+# The diagonal's own steps show less of its worth, so to stay it needs this share of the bar.
+_SHARE_TO_STAY = 0.5
 
 
 @dataclass(frozen=True)
@@ -71,12 +78,12 @@ class AutoMethod(Method[NoParameters]):
     may_redirect: bool = True
     score: float = 0.0
     bar: float = _SCORE_TO_USE
+    window: float = _FIRST_WINDOW
     noise: Noise = field(default_factory=Noise)
-    preconditioned: bool = field(init=False, metadata=UNSAVED)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         work, history = self.work, self.work.history
-        self.preconditioned = history.use_diagonal or history.preconditioner is not None
         if not self.preconditioned:
             history.add_moments()
         work.weighs_pairs = history.diagonal is not None
@@ -96,9 +103,9 @@ class AutoMethod(Method[NoParameters]):
         self.noise.ratio = self.noise.rise = 0.0
 
     def restart(self) -> None:
-        self.score, self.bar = 0.0, _SCORE_TO_USE
+        self.score, self.bar, self.window = 0.0, _SCORE_TO_USE, _FIRST_WINDOW
         self.work.history.use_diagonal &= self.preconditioned
-        self.scale_first_step(preconditioned=self.preconditioned)
+        self.scale_first_step()
 
     def first_length(self) -> float:
         """Most objectives are not negative, and a parabola has its minimum of 0 at 2f/‖g‖."""
@@ -123,7 +130,7 @@ class AutoMethod(Method[NoParameters]):
             return False
         f, slope = work.f, work.slope
         change, slopes = work.trial_f - f, slope + work.trial_slope
-        work.noise = rounding = ROUNDING * abs(f)
+        work.noise = rounding = _ROUNDING * abs(f)
         if (noise.level or abs(change) <= rounding) and noise.hides(work, change):
             change = 0.5 * slopes  # the trapezoid rule
         if change > _ARMIJO * slope:
@@ -181,9 +188,12 @@ class AutoMethod(Method[NoParameters]):
 
         if not self.preconditioned:
             self.score = _SCORE_FADE * self.score + work.diagonal_gain
-            history.use_diagonal = self.score > self.bar
+            bar = _SHARE_TO_STAY * self.bar if history.use_diagonal else self.bar
+            history.use_diagonal = self.score > bar
             history.gamma = gamma / scale
-            work.adapt_diagonal(_DIAGONAL_FADE, _DIAGONAL_FLOOR, _BOLDNESS, self.dimension)
+            if self.window < _WIDEST_WINDOW:
+                self.window += _WINDOW_GROWTH
+            work.adapt_diagonal(self.window, _DIAGONAL_FLOOR, _BOLDNESS, self.dimension)
         elif history.use_diagonal:
             history.gamma = work.weighted_gamma / scale
         else:

@@ -36,6 +36,11 @@ class Method(ABC, Generic[P]):
     work: Workspace = field(metadata=UNSAVED)
     parameters: P = field(metadata=UNSAVED)
     dimension: int = field(metadata=UNSAVED)  # over all ranks
+    preconditioned: bool = field(init=False, metadata=UNSAVED)  # by the caller
+
+    def __post_init__(self) -> None:
+        history = self.work.history
+        self.preconditioned = history.use_diagonal or history.preconditioner is not None
 
     @staticmethod
     def default_memory(dimension: int) -> int:
@@ -71,11 +76,11 @@ class Method(ABC, Generic[P]):
     def first_length(self) -> float:
         return max(1.0, self.work.x_norm / _LARGE_X)
 
-    def scale_first_step(self, *, preconditioned: bool = False) -> None:
+    def scale_first_step(self) -> None:
         """Set γ so that the step −H₀g has the first length, or with a preconditioner, at most."""
         work, history = self.work, self.work.history
         history.gamma = self.first_length() / work.g_norm if work.g_norm else 1.0
-        if preconditioned and _IN_RANGE < history.gamma * work.g_norm < 1 / _IN_RANGE:
+        if self.preconditioned and _IN_RANGE < history.gamma * work.g_norm < 1 / _IN_RANGE:
             work.newton_step(1.0)
             largest = work.largest(float(abs(work.d).max(initial=0.0)))
             _require_definite(work, work.slope <= 0 and largest < math.inf)

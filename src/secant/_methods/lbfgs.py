@@ -8,7 +8,6 @@ from typing import Literal
 from secant._checks import between, one_of
 from secant._methods.base import Method, fit_preconditioner
 from secant._methods.wolfe_search import WolfeSearch, meets_wolfe
-from secant._plain_data import UNSAVED
 
 # The safeguard on eq. 4.3: its least denominator, and how far an element may stray from γ.
 _LEAST_DENOMINATOR = 1e-10
@@ -41,12 +40,11 @@ class LbfgsMethod(Method[LBFGS]):
 
     search: WolfeSearch = field(default_factory=WolfeSearch)
     pairs_seen: int = 0  # since the last restart
-    preconditioned: bool = field(init=False, metadata=UNSAVED)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         history = self.work.history
         self.work.weighs_pairs = history.use_diagonal
-        self.preconditioned = history.use_diagonal or history.preconditioner is not None
         if self.parameters.scaling == "M4":
             if self.preconditioned:
                 raise ValueError("scaling M4 fits its own H₀, so it takes no preconditioner")
@@ -58,7 +56,7 @@ class LbfgsMethod(Method[LBFGS]):
     def restart(self) -> None:
         self.pairs_seen = 0
         self.work.history.use_diagonal = self.work.weighs_pairs
-        self.scale_first_step(preconditioned=self.preconditioned)
+        self.scale_first_step()
 
     def propose(self) -> None:
         if self.search.trials:

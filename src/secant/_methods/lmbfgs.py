@@ -48,6 +48,7 @@ class LmbfgsMethod(Method[LMBFGS]):
     model: UnrolledModel = field(init=False, metadata=UNSAVED)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self.work.whole_gram = True
         self.model = UnrolledModel(self.work)
 

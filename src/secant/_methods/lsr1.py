@@ -56,6 +56,7 @@ class Lsr1Method(Method[LSR1]):
     prepared: bool = field(default=False, metadata=UNSAVED)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self.work.whole_gram = True
         self.model = Sr1Model(self.work, self.dimension)
 

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 from secant._core.workspace import Workspace
 
-# The share of |f| that long sums lose. Assuming 1e-13 costs 1 to 2% more evaluations.
-ROUNDING = 1e-10
 # A change of more than this share of f's scale is a wall or a jump, not noise.
 _MOST = 1e-2
 # An estimate fades by this in each step, so that a false one heals. A true one is seen again.
@@ -26,13 +24,15 @@ class Noise:
     ratio: float = 0.0  # of that rise to the predicted fall
 
     def hides(self, work: Workspace, change: float) -> bool:
-        """Whether a change in f says nothing, so that the slopes must judge the step."""
-        size = abs(work.f)
+        """Whether a change in f says nothing, so that the slopes must judge the step.
+
+        It raises the workspace's noise, which holds f's rounding, to the estimate.
+        """
         if not change:  # f is rounded at least as coarsely as the change that it missed
             missed = abs(work.slope + work.trial_slope)
-            if self.level < missed < _MOST * size:
+            if self.level < missed < _MOST * abs(work.f):
                 self.level = missed
-        work.noise = max(ROUNDING * size, self.level)
+        work.noise = max(work.noise, self.level)
         in_proportion = 0.5 * self.ratio < change / -work.slope < 2 * self.ratio
         return abs(change) <= work.noise and not in_proportion
 

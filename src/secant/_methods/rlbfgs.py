@@ -71,6 +71,7 @@ class RlbfgsMethod(Method[R]):
     model: RegularisedModel = field(init=False, metadata=UNSAVED)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self.work.whole_gram = True
         self.model = RegularisedModel(self.work)
 

@@ -35,6 +35,7 @@ class TrLbfgsMethod(Method[TRLBFGS]):
     model: BfgsModel = field(init=False, metadata=UNSAVED)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self.model = BfgsModel(self.work)
 
     def abandon_search(self) -> None:
