@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 
@@ -46,6 +46,17 @@ def between(name: str, value: Any, low: float, high: float = math.inf) -> float:
         wanted = f"above {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
         raise ValueError(f"{name} must be a number {wanted}, not {number}")
     return number
+
+
+def flag(name: str, value: Any) -> bool:
+    if isinstance(value, str) or value not in (False, True):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def check_field(parameters: Any, name: str, check: Callable[..., object], *limits: float) -> None:
+    """Replace a frozen field by its checked value: a NumPy scalar would set the precision."""
+    object.__setattr__(parameters, name, check(name, getattr(parameters, name), *limits))
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> None:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from secant._checks import whole_number
 from secant.problems import _classic
 from secant.problems._ginzburg_landau import gl2
 from secant.problems._minpack import ept, msa, odc, pjb, ssc
-from secant.problems._problem import Problem, check_counts
+from secant.problems._problem import Problem
 
 
 def _square(n: int, per_node: int = 1) -> tuple[int, int]:
@@ -50,8 +51,8 @@ def get(name: str, n: int) -> Problem:
     """
     if not isinstance(name, str):
         raise TypeError(f"name must be a string, not {name!r}")
-    check_counts(n=n)
+    n = whole_number("n", n, 1)
     for known, build in _BUILDERS.items():
         if known.lower() == name.lower():
-            return build(int(n))
+            return build(n)
     raise ValueError(f"unknown problem {name!r}; choose from {', '.join(NAMES)}")

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from secant.problems._problem import Array, Problem, as_point
+from secant.problems._problem import Array, Problem, as_unknowns
 
 _PENALTY_WEIGHT = 1e-3
 
@@ -44,7 +44,7 @@ def _problem(name: str, x0: Array, formula: _Formula) -> Problem:
 
 
 def _evaluate(formula: _Formula, n: int, x: Array) -> tuple[float, Array]:
-    return formula(as_point(x, n))
+    return formula(as_unknowns(x, n))
 
 
 def _penalty1(x: Array) -> tuple[float, Array]:

@@ -13,7 +13,7 @@ from typing import Protocol
 
 import numpy as np
 
-from secant.problems._problem import Array, as_point
+from secant.problems._problem import Array, as_unknowns
 
 # About 100 kB an array: below malloc's threshold for fresh pages, and a few fit in L2.
 STRIP_POINTS = 12_000
@@ -57,7 +57,7 @@ class Energy:
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         nx, ny, width = self.grid.nx, self.grid.ny, self.grid.width
-        v = as_point(x, nx * ny).reshape(nx, ny)
+        v = as_unknowns(x, nx * ny).reshape(nx, ny)
         g = np.empty((nx, ny))
         f = 0.0
         height = max(STRIP_POINTS // width, 4)

@@ -7,8 +7,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from secant._checks import whole_number
 from secant.problems._elements import STRIP_POINTS
-from secant.problems._problem import Array, Problem, as_point, check_counts
+from secant.problems._problem import Array, Problem, as_unknowns
 
 Complex = NDArray[np.complex128]
 
@@ -20,8 +21,8 @@ def gl2(nx: int, ny: int, *, nv: int = 2) -> Problem:
 
     `x.reshape(4, nx, ny)` holds Re ψ, Im ψ and the vector potential's Ax and Ay.
     """
-    check_counts(nx=nx, ny=ny, nv=nv)
-    fun = _FreeEnergy(int(nx), int(ny), int(nv))
+    nx, ny, nv = whole_number("nx", nx, 1), whole_number("ny", ny, 1), whole_number("nv", nv, 1)
+    fun = _FreeEnergy(nx, ny, nv)
     x, y = fun.hx * np.arange(nx), fun.hy * np.arange(ny)
     wavenumber = math.pi * math.sqrt(nv) / 6
     x0 = np.zeros((4, nx, ny))
@@ -43,7 +44,7 @@ class _FreeEnergy:
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         nx, ny = self.nx, self.ny
-        fields = as_point(x, 4 * nx * ny).reshape(4, nx, ny)
+        fields = as_unknowns(x, 4 * nx * ny).reshape(4, nx, ny)
         g = np.empty((4, nx, ny))
         height = max(STRIP_POINTS // (2 * ny), 1)  # Complex numbers take twice the room.
         strips = [(start, min(start + height, nx)) for start in range(0, nx, height)]

@@ -11,8 +11,9 @@ from functools import partial
 import numpy as np
 
 from secant import Bounds
+from secant._checks import whole_number
 from secant.problems._elements import Energy, Grid, Nonlinear, Quadratic
-from secant.problems._problem import Array, Problem, check_counts
+from secant.problems._problem import Array, Problem
 
 _TWIST = 5.0  # EPT's angle of twist per unit length
 _ECCENTRICITY = 0.1  # of PJB's bearing
@@ -89,8 +90,7 @@ def ssc(nx: int, ny: int, *, lam: float = 1.0) -> Problem:
 
 
 def _grid(nx: int, ny: int, x_length: float = 1.0, y_length: float = 1.0) -> Grid:
-    check_counts(nx=nx, ny=ny)
-    nx, ny = int(nx), int(ny)
+    nx, ny = whole_number("nx", nx, 1), whole_number("ny", ny, 1)
     return Grid(nx, ny, x_length / (nx + 1), y_length / (ny + 1))
 
 

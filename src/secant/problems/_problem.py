@@ -1,10 +1,9 @@
-"""The record that describes a problem, and the checks that all problems share."""
+"""The record that describes a problem, and the check that all problems share."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -39,16 +38,7 @@ class Problem:
         return f"<Problem {self.name}, n = {self.n}{'' if self.bounds is None else ', bounded'}>"
 
 
-def check_counts(**counts: object) -> None:
-    """Raise an error that names the first argument that is not a positive integer."""
-    for name, count in counts.items():
-        if isinstance(count, bool) or not isinstance(count, Integral):
-            raise TypeError(f"{name} must be an integer, not {count!r}")
-        if int(count) < 1:
-            raise ValueError(f"{name} must be at least 1, not {count}")
-
-
-def as_point(x: ArrayLike, n: int) -> Array:
+def as_unknowns(x: ArrayLike, n: int) -> Array:
     """x as a flat float64 array of n unknowns, without a copy if it is one already."""
     point = np.asarray(x, dtype=np.float64)
     if point.shape != (n,):
