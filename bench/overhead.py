@@ -22,8 +22,8 @@ from tqdm import tqdm
 from bench import native
 from bench.native import Array, CompiledObjective, Objective
 from bench.report import markdown
-from bench.solvers import PEER_MEMORY, SECANT_METHODS, SPEC_HELP, Spec, parse_spec
-from secant import Bounds
+from bench.solvers import PEER_MEMORY, SPEC_HELP, Spec, parse_spec
+from secant import METHODS, Bounds
 
 SIZES = tuple(10**power for power in range(2, 8))
 DEFAULT_SOLVERS = ("scipy", "liblbfgs", "lbfgspp", "lbfgs", "tr-lbfgs", "auto")
@@ -181,7 +181,7 @@ def microsecond_table(timings: Timings) -> str:
 
 def ratio_table(timings: Timings, entries: list[Entry]) -> str:
     """Each peer's time over each of ours, and ours over the streaming limit."""
-    peers = [entry for entry in entries if entry.spec.name not in SECANT_METHODS]
+    peers = [entry for entry in entries if entry.spec.name not in METHODS]
     header = ["Solver", "n", *(f"{peer.spec.label} ÷ it" for peer in peers), "it ÷ streaming"]
     rows = []
     for entry in [entry for entry in entries if entry not in peers] or peers:
@@ -203,7 +203,7 @@ def draw(timings: Timings, entries: list[Entry], path: Path) -> None:
     axes = figure.subplots()
     plain = [e.spec.label for e in entries if e.spec.label in DEFAULT_SOLVERS]
     for label in [*plain, _stream_label(_cores())]:
-        ours, limit = label in SECANT_METHODS, label not in plain
+        ours, limit = label in METHODS, label not in plain
         style = (
             {"color": "0.5", "linestyle": ":"} if limit else {"linestyle": "-" if ours else "--"}
         )

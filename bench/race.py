@@ -57,13 +57,10 @@ class Referee:
         self._l1 = l1
         self.solved = False
         self.evaluations = 0
-        self.seconds = 0.0
         self.f = self.gradient_norm = math.inf
 
     def __call__(self, x: Array) -> tuple[float, Array]:
-        start = time.perf_counter()
         f, g = self._fun(x)
-        self.seconds += time.perf_counter() - start
         self.evaluations += 1
         total = f + self._l1 * float(np.abs(x).sum()) if self._l1 else f
         if math.isfinite(total) and total <= self.f + F_TOLERANCE * abs(self.f):
@@ -113,7 +110,6 @@ def race(
         f=referee.f,
         gradient_norm=referee.gradient_norm,
         seconds=time.perf_counter() - start,
-        seconds_per_evaluation=referee.seconds / max(referee.evaluations, 1),
         error=error,
     )
 

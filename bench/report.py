@@ -20,7 +20,6 @@ class Outcome:
     f: float  # at the solution, or else the lowest seen
     gradient_norm: float  # at the same point
     seconds: float
-    seconds_per_evaluation: float  # inside the objective
     error: str | None = None  # the exception that ended the run, if any
 
 

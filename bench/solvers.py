@@ -17,7 +17,6 @@ from bench import native
 from bench.native import Array, Box, CompiledObjective, Objective
 
 PEER_MEMORY = 10
-SECANT_METHODS = ("auto", "lbfgs", "tr-lbfgs", "lsr1", "rlbfgs", "rlbfgs-sw", "lmbfgs")
 _UNLIMITED = 2**31 - 1
 
 
@@ -128,7 +127,7 @@ SOLVERS = {
     "lbfgspp": Solver(partial(_compiled, "lbfgspp"), takes_bounds=True, shim="lbfgspp"),
     **{
         name: Solver(partial(_secant, name), takes_bounds=name == "auto", takes_l1=name == "auto")
-        for name in SECANT_METHODS
+        for name in secant.METHODS
     },
 }
 
@@ -162,7 +161,7 @@ def parse_spec(text: str) -> Spec:
         key, _, value = part.partition("=")
         if part.isdecimal() and int(part) > 0:
             memory = int(part)
-        elif value and name in SECANT_METHODS:
+        elif value and name in secant.METHODS:
             options[key] = _option_value(key, value)
         else:
             raise argparse.ArgumentTypeError(

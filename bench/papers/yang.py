@@ -1,6 +1,6 @@
 """Yang and others 2013: time and accuracy of lmbfgs against its dense version, NTR, as n grows.
 
-Our copy of the paper has lost its problems and tolerances. In their place stand the five of Liu
+The problems and tolerances are not the paper's. In their place stand the five problems of Liu
 and Nocedal, and a stop at ‖g‖ ≤ 1e-5 within 1,000 evaluations; failures are in brackets.
 """
 
