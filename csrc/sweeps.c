@@ -128,7 +128,7 @@ static void fold(double *restrict into, const double *restrict from, int size)
         into[i] += from[i];
 }
 
-/* Every sweep of a solve gets the same number, so that no slice moves to another core's cache. */
+/* Once the history is full, every sweep gets the same number, so that no slice changes core. */
 static int useful_threads(const secant_space *space, const secant_task *task)
 {
     int64_t useful = space->n * (task->count + 6) / WORK_PER_THREAD;

@@ -3,6 +3,7 @@ import pytest
 from objectives import assert_identical, bowl, rosenbrock, solve
 
 import secant
+from secant._methods import TABLE
 
 GRID = np.arange(1.0, 7.0).reshape(2, 3)
 
@@ -141,3 +142,17 @@ def test_limits_may_be_whole_floats_infinite_or_none():
 def test_a_history_that_cannot_fit_says_how_large_it_is(n, memory):
     with pytest.raises(MemoryError, match=r"needs [\d,]+ bytes .* pass a smaller memory"):
         solve(bowl, np.ones(n), memory=memory)
+
+
+def test_a_parameter_is_stored_as_a_plain_number(method, tmp_path):
+    defaults = TABLE[method].parameter_class()
+    as_numpy = {float: np.float32, int: np.int32, bool: np.bool_, str: str}
+    given = type(defaults)(**{k: as_numpy[type(v)](v) for k, v in vars(defaults).items()})
+    assert list(map(type, vars(given).values())) == list(map(type, vars(defaults).values()))
+    secant.Optimizer([1.0], method=given).save(tmp_path / "run.npz")
+
+
+@pytest.mark.parametrize("value", ["no", 5, None])
+def test_a_flag_is_true_or_false(value):
+    with pytest.raises(TypeError, match="accurate must be True or False"):
+        secant.LBFGS(accurate=value)

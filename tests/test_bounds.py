@@ -149,3 +149,22 @@ def test_l1_logistic_regression_matches_scikit_learn(weight):
 def test_secant_bounds_are_not_mistaken_for_pairs():
     result = solve(bowl, [9.0, 9.0], bounds=secant.Bounds([1, 2], [3, 4]))
     assert list(result.x) == [1, 2]
+
+
+def test_two_arrays_for_two_variables_are_not_taken_for_pairs():
+    with pytest.raises(ValueError, match=r"two pairs or \(lb, ub\)"):
+        solve(bowl, [1.0, 1.0], bounds=(np.array([0, 1]), np.array([2, 3])))
+    for pairs in (((0, 1), (2, 3)), [[0, 1], [2, 3]]):
+        np.testing.assert_allclose(solve(bowl, [1.0, 1.0], bounds=pairs).x, [0, 2], atol=1e-5)
+
+
+def test_a_first_step_that_a_bound_turns_uphill_is_not_blamed_on_the_preconditioner():
+    centre = np.array([-10.0, -1.0])
+
+    def fun(x):
+        return (x - centre) @ (x - centre) / 2, x - centre
+
+    options = {"preconditioner": np.array([[1.0, -2], [-2, 5]]), "bounds": [(-1e-6, 9), (-9, 9)]}
+    result = solve(fun, [0.0, 0.0], **options)
+    assert result.success
+    np.testing.assert_allclose(result.x, [-1e-6, -1], atol=1e-5)

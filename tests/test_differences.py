@@ -40,14 +40,14 @@ def test_every_method_succeeds_and_counts_every_call(method, jac, offset):
 
 @pytest.mark.parametrize("offset", [0, 1e3, 1e6])
 @pytest.mark.parametrize("miss", [0, 1e-9, 1e-5])
-def test_a_warm_start_succeeds(method, jac, offset, miss):
+def test_a_start_at_the_minimiser_succeeds(method, jac, offset, miss):
     result = secant.minimize(lambda x: rosen(x) + offset, [1, 1 + miss], jac=jac, method=method)
     assert_solved(result, 1, 1e-4)
 
 
 @pytest.mark.parametrize("offset", [0, 1e3, 1e6])
 @pytest.mark.parametrize("options", [{}, {"l1": 100.0}, {"bounds": [(0, None)]}])
-def test_a_fit_agrees_with_exact_gradients_from_cold_and_warm_starts(jac, offset, options):
+def test_a_fit_agrees_with_exact_gradients_from_far_and_near(jac, offset, options):
     fun, _ = least_squares()
     exact = secant.minimize(fun, np.ones(8), jac=True, gtol=1e-9, **options).x
     assert (exact == 0).any() == bool(options)
@@ -215,3 +215,22 @@ def test_an_interrupted_run_resumes_at_its_level_of_differences(tmp_path):
 def test_an_unknown_scheme_is_an_error():
     with pytest.raises(ValueError, match=r"jac must be .*'3-point'"):
         secant.minimize(rosen, ROSENBROCK_START, jac="cs")
+
+
+def test_a_short_budget_never_passes_an_unconfirmed_gradient():
+    def steep(x):
+        return 1e8 * (x[0] - 1) ** 2
+
+    def coarse(x):  # no forward difference moves it
+        return np.mean((x.astype(np.float32) - 3) ** 2) + np.float32(1e4)
+
+    for budget in range(3, 30):
+        result = secant.minimize(steep, [0.0], gtol=1e-5, max_evaluations=budget)
+        assert not result.success or 2e8 * abs(result.x[0] - 1) < 1e-3
+    result = secant.minimize(coarse, np.zeros(50), gtol=1e-5, max_evaluations=120)
+    assert result.status is secant.Status.MAX_EVALUATIONS
+    assert "another gradient by differences, which costs 201" in result.message
+
+
+def test_the_limit_on_iterations_does_not_prevent_confirming_a_gradient():
+    assert secant.minimize(lambda x: x @ x, [0.0], gtol=1e-5, max_iterations=0).success

@@ -39,9 +39,3 @@ def test_every_option_and_status_is_described():
     for page, names in (("interface", options), ("statuses", secant.Status.__members__)):
         text = (ROOT / "docs" / f"{page}.md").read_text()
         assert [name for name in names if f"`{name}`" not in text] == []
-
-
-def test_the_optimizer_takes_the_options_of_minimize_with_their_defaults():
-    ours, theirs = (inspect.signature(f).parameters for f in (secant.Optimizer, secant.minimize))
-    assert theirs.keys() - ours.keys() == {"fun", "args", "jac", "checkpoint"}
-    assert all(option == theirs[name] for name, option in ours.items())

@@ -108,7 +108,7 @@ def test_the_scale_of_x(method, size):
 
 
 @pytest.mark.parametrize(("start", "most"), [([1, 1], 1), ([1, 1 + 1e-9], 25)])
-def test_a_warm_start_succeeds_in_few_evaluations(method, start, most):
+def test_a_start_near_the_minimiser_succeeds_in_few_evaluations(method, start, most):
     result = solve(rosenbrock, start, method=method)
     assert result.success
     assert result.nfev <= most

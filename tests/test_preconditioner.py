@@ -72,6 +72,7 @@ def test_a_laplacian_solve_keeps_the_evaluations_flat(method):
         (aslinearoperator(np.eye(3)), r"preconditioner has shape \(3, 3\)"),
         (lambda v: v[1:], r"result of preconditioner has shape \(19,\)"),
         (lambda v: -v, "must be symmetric, positive definite"),
+        (lambda v: 0 * v, "must be symmetric, positive definite"),
         (lambda v: v * np.nan, "must be symmetric, positive definite"),
     ],
 )
@@ -90,3 +91,10 @@ def test_an_operator_must_be_passed_again_on_load(method, tmp_path):
 def test_an_f_whose_squares_leave_the_range_is_not_blamed_on_the_preconditioner(method, factor):
     options = {"method": method, "preconditioner": overwriting, "gtol": 1e-6 * factor}
     assert solve(scaled(quadratic, factor), np.zeros(20), **options).success
+
+
+def test_another_diagonal_is_refused_on_load(method, tmp_path):
+    secant.Optimizer(np.zeros(20), method=method, preconditioner=WEIGHTS).save(tmp_path / "a")
+    assert not secant.Optimizer.load(tmp_path / "a", preconditioner=WEIGHTS).done
+    with pytest.raises(ValueError, match="not the saved diagonal"):
+        secant.Optimizer.load(tmp_path / "a", preconditioner=2 * WEIGHTS)

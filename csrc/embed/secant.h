@@ -26,7 +26,8 @@ enum {
     SECANT_ERROR_OTHER = -6
 };
 
-/* How a run stands, or why it ended: the numbers of Python's secant.Status. */
+/* How a run stands, or why it ended: the numbers of Python's secant.Status. These are values
+ * of secant_result.status, and no function returns them. */
 enum {
     SECANT_CONVERGED = 0,
     SECANT_WORKING_PRECISION = 1,

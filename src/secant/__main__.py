@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 
 import secant
 from secant import Result, Status, problems
+from secant._methods import TABLE
 
 _SUCCESS, _NO_SUCCESS, _BAD_INPUT, _INTERRUPTED = 0, 1, 2, 130
 
@@ -212,13 +213,10 @@ def _compare(arguments: argparse.Namespace) -> int:
     header = row("method", "f", "last |g|", "iterations", "evaluations", "seconds", "status")
     results: list[Result] = []
     for method in secant.METHODS:
-        try:
-            result, seconds = _run(problem, arguments, method=method)
-        except ValueError as error:
-            if "cannot serve bounds" not in str(error):
-                raise
+        if problem.bounds is not None and "bounds" not in TABLE[method].serves:
             print(f"{method:<10} cannot serve bounds", flush=True)
             continue
+        result, seconds = _run(problem, arguments, method=method)
         if not results:  # only now are the options known to be good
             print(_heading(problem), header, sep="\n")
         results.append(result)

@@ -32,6 +32,11 @@ def first_index(flags: NDArray[np.bool_]) -> int | None:
     return int(flags.argmax()) if flags.any() else None
 
 
+def is_single(value: object) -> bool:
+    """Whether an array or a scalar, of any library, is in single precision."""
+    return str(getattr(value, "dtype", "")).endswith("float32")
+
+
 def as_point(name: str, value: Any, *, may_be_empty: bool = False) -> Vector:
     point = np.atleast_1d(as_real_array(name, value))
     if point.size == 0 and not may_be_empty:

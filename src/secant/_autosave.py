@@ -12,7 +12,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from secant._checkpoint import opened, resolve, save
-from secant._core.compiled import evaluate
 from secant._objective import Evaluator, Objective
 from secant._ranks import Ranks
 from secant._run import RUNNING, Run
@@ -49,10 +48,12 @@ class Autosave:
         with opened(self.path, self.ranks) as checkpoint:
             checkpoint.restore(run, same_problem=True)
             if run.trace:
-                saved, f = run.work.f, _current_value(run, objective)
-                allowed = _SAME_F * abs(saved) + _SAME_SHARE_OF_FIRST_F * abs(run.trace[2])
+                saved, (f, same_gradient) = run.work.f, _look_again(run, objective)
+                allowed = _SAME_F * abs(saved) + _SAME_SHARE_OF_FIRST_F * abs(run.first_f)
                 if not abs(f - saved) <= allowed + run.work.noise:
                     raise checkpoint.refusal("f at the saved point", saved, f)
+                if not same_gradient:
+                    run.distrust_gradient()
         run.reopen()
 
     def solve(self, run: Run, evaluate_trial: Evaluator) -> None:
@@ -116,12 +117,10 @@ class Autosave:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def _current_value(run: Run, objective: Objective) -> float:
-    """f at the current point, with the L1 term. This evaluation is not counted."""
-    work, compiled = run.work, objective.compiled
-    if compiled:
-        f = evaluate(compiled.function, compiled.data, work.x, work.g_trial)
-    else:
-        f = objective.value(work.x.copy(), work.shape)
+def _look_again(run: Run, objective: Objective) -> tuple[float, bool]:
+    """f at the current point, with the L1 term, and whether g is the saved one. Not counted."""
+    work = run.work
+    f, g = objective.pair(work.x, work.shape, run.differences)
     penalty = 0.0 if work.l1 is None else float(abs(work.x) @ work.l1)
-    return work.largest(f) + math.fsum(run.ranks.gather(penalty))
+    penalties, matches = zip(*run.ranks.gather((penalty, (g == work.g).all())), strict=True)
+    return work.largest(f) + math.fsum(penalties), all(matches)

@@ -33,6 +33,9 @@ def _split_pairs(bounds: Any, n: int) -> tuple[Any, Any]:
     advice = "for two arrays, pass secant.Bounds(lb, ub)"
     if isinstance(bounds, np.ndarray) and bounds.shape == (n, 2):
         return bounds[:, 0], bounds[:, 1]
+    sides = bounds if isinstance(bounds, tuple) else ()
+    if len(sides) == n == 2 and all(isinstance(side, (list, np.ndarray)) for side in sides):
+        raise ValueError(f"bounds could be two pairs or (lb, ub): for pairs, pass a list; {advice}")
     try:
         pairs = [(low, high) for low, high in bounds]
     except (TypeError, ValueError):

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from secant._arrays import Vector, as_point, as_value, as_vector, first_index
-from secant._core.compiled import evaluate
+from secant._arrays import Vector, as_point, first_index
 from secant._methods.base import EPSILON
-from secant._objective import Objective, split_pair
+from secant._objective import Objective
 
 # Relative steps, tried until one agrees: for double precision, for single, and for sharp bends.
 _STEPS = (1e-5, 1e-2, 1e-8)
@@ -152,8 +151,7 @@ def check_gradient(
         raise ValueError(f"jac must be True or a callable, for there to be a gradient, not {jac!r}")
     point = as_point("x", x)
     shape, flat = point.shape, point.reshape(-1)
-    value, pair = _evaluators(objective, shape)
-    f, g = pair(flat)
+    f, g = objective.pair(flat, shape)
     if not math.isfinite(f):
         raise ValueError(f"x must be a point where f is finite, but f is {f} there")
     if (index := first_index(~np.isfinite(g))) is not None:
@@ -161,8 +159,8 @@ def check_gradient(
 
     # A variable near zero is moved as if it were a share of a typical one.
     scale = np.maximum(abs(flat), 1e-3 * float(np.mean(abs(flat)))) if flat.any() else flat + 1
-    line = _Line(value, flat, f, g)
-    found = [c for direction in _directions(scale, g) if (c := line.compare(direction))]
+    line = _Line(lambda at: objective.value(at, shape), flat, f, g.copy())
+    found = [c for direction in _directions(scale, line.g) if (c := line.compare(direction))]
     error = max((c.gap / c.size if c.size else 0.0 for c in found), default=math.nan)
     if any(c.refutes for c in found):
         wrong = _wrong_components(line, scale) if flat.size <= _SMALL_N else {}
@@ -176,19 +174,3 @@ def check_gradient(
         else "No verdict: f is too noisy, too flat or not finite around x. Try another point."
     )
     return GradientCheck(ok, error, (), line.calls + 1, message)
-
-
-def _evaluators(
-    objective: Objective, shape: tuple[int, ...]
-) -> tuple[Callable[[Vector], float], Callable[[Vector], tuple[float, Vector]]]:
-    def pair(x: Vector) -> tuple[float, Vector]:
-        if compiled := objective.compiled:
-            g = np.empty(x.size)
-            return evaluate(compiled.function, compiled.data, np.ascontiguousarray(x), g), g
-        answer = objective.fun(x.reshape(shape).copy(), *objective.args)
-        if objective.jac is not True:
-            answer = answer, objective.jac(x.reshape(shape).copy(), *objective.args)
-        f, g = split_pair(answer)
-        return as_value(f), as_vector("the gradient", g, shape).copy()
-
-    return lambda x: pair(x)[0] if objective.compiled else objective.value(x, shape), pair

@@ -29,6 +29,7 @@ from secant._ranks import Ranks
 from secant._result import TRACE_FIELDS
 from secant._run import Run
 from secant._setup import Surroundings
+from secant._status import SUCCESSES, Status
 
 
 def resolve(name: str, path: Any) -> Path:
@@ -232,6 +233,14 @@ def _resume(
     ranks.require_same(limits)
     run = surroundings.new_run(layout, limits, h0)
     checkpoint.restore(run, same_problem=False)
+    with ranks.together():
+        if isinstance(h0, np.ndarray) and (h0 != run.work.history.diagonal).any():
+            raise ValueError("preconditioner is not the saved diagonal; leave it out")
+    if checkpoint.header.get("differences") and run.trace:
+        # Only the differences themselves could judge their gradient, and an Optimizer has none.
+        if run.status in (*SUCCESSES, Status.STALLED) and not new_limits:
+            return run
+        run.distrust_gradient()
     run.reopen()
     return run
 

@@ -72,7 +72,7 @@ class _Quality:
 
 
 class Differences:
-    """The gradient at the workspace's trial point.
+    """Gradients at points of the workspace's box.
 
     A variable's step is relative to its size, or to its size in x₀ if that is more. A start of
     zero says nothing about scale, and counts as 1. `given_steps` maps x to the caller's own steps.
@@ -83,21 +83,15 @@ class Differences:
         values: Callable[[Iterator[Vector]], Iterable[float]],
         work: Workspace,
         level: Level,
-        budget: int | None,
         given_steps: Callable[[Vector], Vector] | None = None,
     ) -> None:
-        self.values, self.work, self.level, self.budget = values, work, level, budget or math.inf
+        self.values, self.work, self.level = values, work, level
         self.given_steps = given_steps
         self.typical = np.where(abs(work.x) < _LEAST_SIZE, 1.0, np.minimum(abs(work.x), 1.0))
         self.lower = np.full(work.x.size, -math.inf) if work.lower is None else work.lower
         self.upper = np.full(work.x.size, math.inf) if work.upper is None else work.upper
         self.free = np.flatnonzero(self.lower < self.upper)
         self.quality = _Quality()
-        if self.cost + 1 > self.budget:
-            raise ValueError(
-                f"a gradient by differences costs {self.cost + 1:,} evaluations, more than "
-                f"max_evaluations={budget:,}; pass jac, or raise max_evaluations"
-            )
 
     @property
     def cost(self) -> int:
@@ -131,16 +125,15 @@ class Differences:
         bias = self.quality.epsilon**Level.FORWARD.exponent * self.work.x_norm
         return self.level is Level.FORWARD and self.work.step_norm < _LEAST_STEP_OVER_BIAS * bias
 
-    def verdict(self, target: float, nfev: int) -> Status | None:
+    def verdict(self, target: float) -> Status | None:
         """What a gradient within the target is worth; None after refining, to try again.
 
         Forward differences vanish half a step from the minimiser, and all vanish where f is too
-        coarse to respond. So the next level confirms those two, where the budget allows.
+        coarse to respond. So the next level must confirm those two.
         """
-        level = self._next_level()
         if self.error <= target:
             doubtful = self.free.size and (self.level is Level.FORWARD or self.quality.flat)
-            if not doubtful or level is None or nfev + self.free.size * level.order >= self.budget:
+            if not doubtful or self._next_level() is None:
                 return Status.CONVERGED
         if self.level is not Level.FORWARD and not self.quality.unresolved:
             return Status.WORKING_PRECISION
@@ -155,12 +148,12 @@ class Differences:
             return np.maximum(abs(given), default)
         return np.where(x + given == x, default, given)
 
-    def gradient(self, f: float, epsilon: float = EPSILON) -> Vector:
-        """`f` is the value at the trial point itself, computed with this machine epsilon.
+    def gradient(self, x: Vector, f: float, epsilon: float) -> Vector:
+        """`f` is the value at x itself, computed with this machine epsilon.
 
         A fixed variable's component is zero.
         """
-        x, order = self.work.x_trial, self.level.order
+        order = self.level.order
         sizes = np.maximum(abs(x), 1.0 if self.level is Level.WIDE else self.typical)
         columns = x, self._steps(x, sizes, epsilon), self.lower, self.upper
         rows = zip(*(column[self.free].tolist() for column in columns), strict=True)
@@ -176,7 +169,7 @@ class Differences:
         # One estimate can be low by chance, and the noise is the same along every variable.
         least = max(_ROUNDING * epsilon * abs(f), sorted(noises)[len(noises) // 2] if noises else 0)
         fits = {
-            i: self._fit(i, rises, max(noise, least), float(sizes[i]))
+            i: self._fit(i, float(x[i]), rises, max(noise, least), float(sizes[i]))
             for (i, rises), noise in zip(samples.items(), noises, strict=True)
         }
         self.quality = _Quality(
@@ -188,8 +181,8 @@ class Differences:
         )
         return self._assemble(fits)
 
-    def _fit(self, i: int, rises: _Rises, noise: float, size: float) -> _Fit:
-        x, l1 = float(self.work.x_trial[i]), 0.0 if self.work.l1 is None else float(self.work.l1[i])
+    def _fit(self, i: int, x: float, rises: _Rises, noise: float, size: float) -> _Fit:
+        l1 = 0.0 if self.work.l1 is None else float(self.work.l1[i])
         slope, error = _slope(rises, noise)
         stationary = _stationary_slope(slope, x, l1)
         held = x == (self.lower[i] if slope > stationary else self.upper[i])

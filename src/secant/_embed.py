@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from secant._archive import UnusableFile
-from secant._arrays import Vector
+from secant._arrays import Vector, per_variable
 from secant._bounds import Bounds
 from secant._checks import one_of, real_number, whole_number
 from secant._limits import Limits
@@ -63,7 +63,7 @@ class Handle:
         self.comm: Any = None
         self.optimizer: Optimizer | None = None
         self.n = 0
-        self.asked = False
+        self.asked = self.told = False
         # The host holds pointers into these.
         self.lent_point: Vector | None = None
         self.lent_result: tuple[object, ...] = ()
@@ -107,7 +107,18 @@ class Handle:
             size, file = whole_number("n", n, 0), _text("path", path)
         options = {name: value for name, value in self.options.items() if name in _ON_LOAD}
         with _blaming_the_file():
-            self._begin(n, Optimizer.load(file, comm=self.comm, shape=(size,), **options))
+            optimizer = Optimizer.load(file, comm=self.comm, shape=(size,), **options)
+            with self._ranks().together():
+                self._require_same_problem(optimizer, file)
+        self._begin(n, optimizer)
+
+    def _require_same_problem(self, optimizer: Optimizer, file: str) -> None:
+        for name, absent in (("lower", -np.inf), ("upper", np.inf), ("l1", 0.0)):
+            saved = getattr(optimizer._run.work, name)
+            if name in self.options:
+                given = per_variable(name, self.options[name], optimizer._run.work.shape)
+                if (given != (absent if saved is None else saved)).any():
+                    raise ValueError(f"{file} is of another run: its {name} is not the one set")
 
     def _begin(self, n: int, optimizer: Optimizer) -> None:
         self.n, self.optimizer = n, optimizer
@@ -126,10 +137,13 @@ class Handle:
         optimizer = self._running("secant_tell")
         if not self.asked:
             raise OutOfOrder("secant_tell needs a point: call secant_ask first, once per tell")
-        if n != self.n:
-            raise ValueError(f"g has {n} elements, but x has {self.n}")
-        optimizer.tell(f, _vector("g", n, g))
-        self.asked = False
+        # As in Python, the ranks check the first gradient together, and trust the rest.
+        with contextlib.nullcontext() if self.told else self._ranks().together():
+            if n != self.n:
+                raise ValueError(f"g has {n} elements, but x has {self.n}")
+            gradient = _vector("g", n, g)
+        optimizer.tell(f, gradient)
+        self.asked, self.told = False, True
 
     def save(self, path: bytes | None) -> None:
         optimizer = self._running("secant_save")

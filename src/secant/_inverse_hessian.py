@@ -51,7 +51,7 @@ class InverseHessian:
         vector = as_real_array("v", v)
         if vector.size != self.shape[0]:
             raise ValueError(f"v has {vector.size} elements, but hess_inv has shape {self.shape}")
-        threads = self._threads or default_threads(shares_cores=False)
+        threads = self._threads or default_threads(shares_cores=self._ranks.size > 1)
         history = self._current_history()
         sweeper = Sweeper(history, instruction_set(), threads, self._ranks.reduction)
         return apply_inverse(sweeper, vector.reshape(-1)).reshape(vector.shape)

@@ -40,9 +40,10 @@ def describe(status: Status, run: Run, g_max: float) -> str:
         case Status.CONVERGED:
             return f"Converged: {gradient}, within the target of {run.target:.3g}."
         case Status.WORKING_PRECISION if not run.probe.reach:
+            size = f", which is up to {run.differences.error:.3g}" if run.differences else ""
             return (
                 "Converged to working precision: the gradient is within the rounding error of "
-                f"its differences, which is up to {run.differences and run.differences.error:.3g}."
+                f"its differences{size}."
             )
         case Status.WORKING_PRECISION:
             return (
@@ -66,8 +67,14 @@ def describe(status: Status, run: Run, g_max: float) -> str:
             return _bad_start(run)
         case Status.UNBOUNDED:
             return (
-                f"f seems unbounded below: it has fallen to {run.work.f:.3g}, with ‖x‖ at "
+                f"f seems unbounded below: it has fallen to {run.work.f:.3g}, with ‖x‖ past "
                 f"{run.work.x_norm:.3g}. Check its sign, or add bounds or a penalty."
+            )
+        case Status.MAX_EVALUATIONS if run.differences:
+            return (
+                f"Too near max_evaluations={limits.max_evaluations} for another gradient by "
+                f"differences, which costs {run.differences.cost + 1}: {gap}"
+                f"{', unconfirmed' if g_max <= run.target else ''}. Raise it, or pass jac."
             )
         case Status.MAX_ITERATIONS | Status.MAX_EVALUATIONS | Status.MAX_TIME:
             name = status.name.lower()

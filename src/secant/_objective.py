@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import math
 import types
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -10,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from secant._arrays import Shape, Vector, as_value, per_variable
+from secant._arrays import Shape, Vector, as_value, as_vector, is_single, per_variable
 from secant._core.compiled import evaluate
 from secant._differences import Differences, Level
 from secant._methods.base import EPSILON
@@ -52,11 +54,11 @@ def _value_at(fun: Any, args: tuple[Any, ...], shape: Shape, x: Vector) -> float
 
 def _epsilon_of(f: Any) -> float:
     """JAX and PyTorch compute in single precision by default, which needs longer steps."""
-    single = not isinstance(f, float) and str(getattr(f, "dtype", "")).endswith("float32")
+    single = not isinstance(f, float) and is_single(f)
     return float(np.finfo(np.float32).eps) if single else EPSILON
 
 
-def split_pair(answer: Any) -> tuple[Any, Any]:
+def _split_pair(answer: Any) -> tuple[Any, Any]:
     try:
         f, g = answer
     except (TypeError, ValueError):
@@ -90,7 +92,7 @@ class Objective:
                 f"jac must be True, a callable, None, '2-point' or '3-point', not {jac!r:.60}"
             )
 
-    def bind(self, run: Run) -> Evaluator:
+    def bind(self, run: Run, budget_name: str = "max_evaluations") -> Evaluator:
         """A function that gives f at the run's trial, and g or a function that computes it."""
         fun, args, jac, compiled, work = self.fun, self.args, self.jac, self.compiled, run.work
 
@@ -103,7 +105,7 @@ class Objective:
 
         def pair() -> tuple[Any, Any]:
             answer = fun(run.ask(), *args)
-            return answer if type(answer) is tuple and len(answer) == 2 else split_pair(answer)
+            return answer if type(answer) is tuple and len(answer) == 2 else _split_pair(answer)
 
         def separate() -> tuple[Any, Any]:
             return fun(run.ask(), *args), lambda: jac(work.hand_out(), *args)
@@ -111,7 +113,7 @@ class Objective:
         def differenced() -> tuple[Any, Any]:
             answer = fun(run.ask(), *args)
             f = as_value(answer)
-            return f, lambda: differences.gradient(f, _epsilon_of(answer))
+            return f, lambda: differences.gradient(work.x_trial, f, _epsilon_of(answer))
 
         if compiled:
             work.makes_copies = False
@@ -119,14 +121,37 @@ class Objective:
             return compiled_pair
         if self.by_differences:
             run.differences = differences = self._differences(run)
+            if differences.cost >= (budget := run.limits.max_evaluations or math.inf):
+                raise ValueError(
+                    f"a gradient by differences costs {differences.cost + 1:,} evaluations, more "
+                    f"than {budget_name}={budget:,}; pass jac, or raise {budget_name}"
+                )
             run.set_limits(run.limits)
             return differenced
         return pair if jac is True else separate
 
     def value(self, x: Vector, shape: Shape) -> float:
-        """f alone, at a point that `fun` may keep."""
-        answer = self.fun(x.reshape(shape), *self.args)
-        return as_value(split_pair(answer)[0] if self.jac is True else answer)
+        """f at a flat x, outside any run."""
+        if self.compiled:
+            return self.pair(x, shape)[0]
+        answer = self.fun(x.reshape(shape).copy(), *self.args)
+        return as_value(_split_pair(answer)[0] if self.jac is True else answer)
+
+    def pair(
+        self, x: Vector, shape: Shape, differences: Differences | None = None
+    ) -> tuple[float, Vector]:
+        """f and g at a flat x, outside any run. The next call may overwrite g."""
+        if compiled := self.compiled:
+            g = np.empty(x.size)
+            return evaluate(compiled.function, compiled.data, np.ascontiguousarray(x), g), g
+        answer = self.fun(x.reshape(shape).copy(), *self.args)
+        if differences:  # a copy, since a gradient leaves its quality behind
+            f = as_value(answer)
+            return f, copy.copy(differences).gradient(x, f, _epsilon_of(answer))
+        if self.jac is not True:
+            answer = answer, self.jac(x.reshape(shape).copy(), *self.args)
+        f, g = _split_pair(answer)
+        return as_value(f), as_vector("the gradient", g, shape)
 
     def _differences(self, run: Run) -> Differences:
         named = not isinstance(self.jac, DifferenceOptions)
@@ -138,4 +163,4 @@ class Objective:
 
         level = _LEVELS[self.jac] if named else Level.FORWARD
         steps = options.steps(run.work.shape)
-        return Differences(values, run.work, level, run.limits.max_evaluations, steps)
+        return Differences(values, run.work, level, steps)

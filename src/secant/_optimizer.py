@@ -76,11 +76,12 @@ class Optimizer:
         """The point to evaluate, yours to keep or overwrite. Asking again repeats it."""
         return self._run.ask()
 
-    def tell(self, f: Any, g: ArrayLike | Callable[[], ArrayLike]) -> None:
+    def tell(self, f: Any, g: ArrayLike | Callable[[], ArrayLike] | None = None) -> None:
         """Give f and g at the point last asked for, both without the L1 term.
 
         `g` may be a function of no arguments, which is called during this tell or never. If it
-        raises, or an argument is refused, nothing has changed and you may tell again.
+        raises, or an argument is refused, nothing has changed and you may tell again. An f that is
+        not finite needs no `g`.
         """
         self._run.tell(f, g)
 

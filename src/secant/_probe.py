@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from secant._arrays import is_single
 from secant._core.workspace import Workspace
 
 # Negligible, if the quasi-Newton step is too: f can place a minimiser no closer than about √ε.
@@ -35,7 +36,7 @@ class Probe:
         """Take the objective's precision from the first gradient that is not plain doubles."""
         if not self.type_known:
             self.type_known = True
-            self.single = str(getattr(g, "dtype", "")).endswith("float32")
+            self.single = is_single(g)
 
     def begin(self, work: Workspace, dimension: int, target: float, distance: float) -> None:
         """`distance` is the length of the quasi-Newton step from measured curvature, or 0."""

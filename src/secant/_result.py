@@ -19,9 +19,10 @@ TRACE_FIELDS = [
     ("grad_norm", np.float64),
     ("step_norm", np.float64),
 ]
+TRACE_F = [name for name, _ in TRACE_FIELDS].index("fun")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Snapshot:
     """The current iterate, as a callback sees it. The arrays are the callback's to keep."""
 
@@ -32,7 +33,7 @@ class Snapshot:
     nfev: int
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """A point with its own value and gradient, and how the run came to it."""
 

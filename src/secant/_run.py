@@ -19,7 +19,7 @@ from secant._limits import Limits
 from secant._probe import Probe
 from secant._progress import Progress, open_progress
 from secant._ranks import Ranks
-from secant._result import Result, Snapshot
+from secant._result import TRACE_F, TRACE_FIELDS, Result, Snapshot
 from secant._status import Status
 from secant._watch import Watch
 
@@ -30,12 +30,18 @@ RUNNING = Status.RUNNING
 class Phase(enum.IntEnum):
     START = 0  # evaluating x₀
     SEARCH = 1
-    REMEASURE = 2  # evaluating x again, with better differences
+    REMEASURE = 2  # evaluating x again, for a better gradient
     PROBE = 3
 
 
 SEARCH = Phase.SEARCH
-_LAST_F = -3  # in the trace
+_AT_X = (Phase.START, Phase.REMEASURE)
+_LAST_F = TRACE_F - len(TRACE_FIELDS)
+# Endings that other tolerances or limits can undo.
+_PROVISIONAL = (
+    Status.CONVERGED, Status.SMALL_DECREASE, Status.CALLBACK,
+    Status.MAX_ITERATIONS, Status.MAX_EVALUATIONS, Status.MAX_TIME,
+)  # fmt: skip
 
 
 class Run:
@@ -75,6 +81,10 @@ class Run:
         work.f = work.g_max = math.nan
         self.started = time.monotonic()
         self.set_limits(limits)
+
+    @property
+    def first_f(self) -> float:
+        return self.trace[TRACE_F]
 
     def set_limits(self, limits: Limits) -> None:
         self.limits = limits
@@ -120,6 +130,7 @@ class Run:
                 work.measure(f, as_vector("the gradient", g, work.shape))
         else:
             work.note(f)
+            lazy |= g is None
             self.watch.saw_minus_infinity |= f == -INF
 
         self.busy = True
@@ -170,7 +181,7 @@ class Run:
             x, g = (array.reshape(work.shape).copy() for array in (work.x, work.g))
             self.busy = False
             try:
-                self.callback(Snapshot(x, work.f, g, self.nit, self.nfev))
+                self.callback(Snapshot(x=x, fun=work.f, jac=g, nit=self.nit, nfev=self.nfev))
             except StopIteration:
                 work.request = Status.CALLBACK
             self.busy = True
@@ -189,6 +200,8 @@ class Run:
                 self._begin()
             else:
                 self.method.abandon_search()
+                if not work.history.count:
+                    self.method.restart()
             self.phase = SEARCH
             self._test_tolerances()
         elif self.phase is Phase.REMEASURE:
@@ -204,6 +217,7 @@ class Run:
         self.target = self.limits.gradient_target(work.g_max)
         self.trace = [0, self.nfev, work.f, work.g_max, 0.0]
         self.watch.begin(work, self.layout.dimension)
+        self.method.adopt_pairs()
         self.method.start()
 
     def _test_tolerances(self) -> None:
@@ -211,7 +225,7 @@ class Run:
         if work.g_max <= self.target:
             if self.differences is None:
                 self.status = Status.CONVERGED
-            elif (verdict := self.differences.verdict(self.target, self.nfev)) is None:
+            elif (verdict := self.differences.verdict(self.target)) is None:
                 self._remeasure()
             else:
                 self.status = verdict
@@ -254,7 +268,7 @@ class Run:
         """Place the next trial, unless the run has ended or must."""
         work = self.work
         while self.status is RUNNING:
-            if self.nit >= self.last_iteration and self.phase is not Phase.START:
+            if self.nit >= self.last_iteration and self.phase not in _AT_X:
                 self.status = Status.MAX_ITERATIONS
             elif self.nfev > self.last_evaluation:
                 self.status = Status.MAX_EVALUATIONS
@@ -272,7 +286,7 @@ class Run:
                 if -INF < work.slope < 0 and not (self.watch.rejections and work.stuck):
                     self.placed = work.step_norm < INF
                 else:
-                    self.placed = self.phase in (Phase.START, Phase.REMEASURE)
+                    self.placed = self.phase in _AT_X
                 if work.request:
                     self.status, work.request = Status(int(work.request)), 0
                 elif self.placed:
@@ -294,13 +308,25 @@ class Run:
         self.busy = False
         self.advance()
 
+    def distrust_gradient(self) -> None:
+        """A checkpoint's gradient is not the objective's, so no ending may rest on it."""
+        self.status, self.decrease, self.probe.reach = RUNNING, INF, 0.0
+        self.watch.forget()
+        if not self.work.left_best:
+            self.work.lowest_f = INF
+        self._remeasure()
+
     def reopen(self) -> None:
         """Apply the present tolerances and limits to a run that a checkpoint holds."""
-        if self.status in (Status.CONVERGED, Status.SMALL_DECREASE) or (
-            self.status >= Status.MAX_ITERATIONS
-        ):
-            self.status = RUNNING
+        work = self.work
         self.set_limits(self.limits)
+        if self.status in _PROVISIONAL:
+            self.status = RUNNING
+        elif self.status is Status.STALLED and work.g_max <= self.target and not self.differences:
+            self.status = Status.CONVERGED
+        if self.placed and work.step_norm > work.max_step:
+            self.placed = self.asked = False
+            self.method.abandon_search()
         if self.status is RUNNING and self.phase is SEARCH:
             self._test_tolerances()
         self.resume()

@@ -50,7 +50,7 @@ class Surroundings:
         return run
 
 
-def _is_single(history_dtype: Any) -> bool:
+def _wants_single(history_dtype: Any) -> bool:
     try:
         dtype = np.dtype(history_dtype)
     except TypeError:
@@ -109,7 +109,7 @@ def start_run(
     ranks = surroundings.ranks
     with ranks.together():
         method_class, parameters = choose_method(method)
-        single = _is_single(history_dtype)
+        single = _wants_single(history_dtype)
         memory = None if memory is None else whole_number("memory", memory, 1)
         x = as_point("x0", x0, may_be_empty=ranks.size > 1)
         h0 = read_preconditioner(surroundings.preconditioner, x.shape)

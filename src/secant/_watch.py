@@ -64,7 +64,13 @@ class Watch:
         """A restart, or a better gradient, deserves new patience."""
         self.patience, self.rejections, self.ratio = _PATIENCE, 0, 0.0
 
-    def accepted(self, work: Workspace, f: float, g_max: float, calls: int) -> bool:
+    def forget(self) -> None:
+        """Drop the evidence, which was about another gradient."""
+        self.f_mark = self.g_mark = math.inf
+        self.restarted = self.saw_minus_infinity = False
+        self.wrong_ratio = self.distance = 0.0
+
+    def accepted(self, work: Workspace, f: float, g_max: float, trials: int) -> bool:
         """Note an accepted step, after so many trials in all; return whether there is hope."""
         self.rejections = 0
         if f < self.f_mark - work.noise - _F_ROUNDING * abs(f):
@@ -78,7 +84,7 @@ class Watch:
             long = work.step_norm >= _LONG_STEP * work.x_norm
             self.patience -= _TINY_STEP_COST if tiny else _LONG_STEP_COST if long else 1.0
             return self.patience > 0
-        self.patience = _PATIENCE + _PATIENCE_SHARE * calls
+        self.patience = _PATIENCE + _PATIENCE_SHARE * trials
         self.restarted = self.saw_minus_infinity = False
         self.wrong_ratio = 0.0
         if self.distance:

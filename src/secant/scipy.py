@@ -254,13 +254,10 @@ def _solve(
     observer: _Observer | None,
 ) -> Result:
     """`secant.minimize`, which has no option for the watch."""
+    bounds = list(bounds) if isinstance(bounds, tuple) else bounds  # in SciPy, always pairs
     run = start_run(x0, limits, Surroundings(observer), memory=memory, bounds=bounds)
     run.watch = watch
-    try:
-        evaluate = objective.bind(run)
-    except ValueError as error:
-        raise ValueError(str(error).replace("max_evaluations", "maxfun")) from None
-    result = drive(run, evaluate)
+    result = drive(run, objective.bind(run, budget_name="maxfun"))
     if run.differences:  # none can be taken along a fixed variable, and SciPy says so
         result.jac.flat[run.differences.lower == run.differences.upper] = math.nan
     return result

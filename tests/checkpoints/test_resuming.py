@@ -5,7 +5,6 @@ import random
 import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
@@ -13,6 +12,7 @@ from objectives import (
     ROSENBROCK_START,
     WEIGHTS,
     Recorder,
+    assert_consistent,
     assert_identical,
     finish,
     least_squares,
@@ -166,29 +166,104 @@ def test_an_unusable_start_leaves_no_checkpoint(path):
     assert not path.exists()
 
 
+def test_a_success_is_not_inherited_by_a_slightly_different_objective(method, path):
+    def tilted(x):  # the same f at the old minimiser, to 1e-5
+        f, g = quadratic(x)
+        return f + 5 + 0.01 * (x[0] - 1), g + 0.01 * np.eye(20)[0]
+
+    options = {"method": method, "memory": 20, "checkpoint": path}
+    assert solve(scaled(quadratic, offset=5), np.zeros(20), **options).success
+    result = solve(tilted, np.zeros(20), **options)
+    assert result.success
+    assert_consistent(result, tilted)
+    assert result.x[0] == pytest.approx(0.99, abs=1e-4)
+
+
+def test_nor_by_differences(path):
+    secant.minimize(lambda x: x @ x + 5, [0.0, 0.0], checkpoint=path)
+    result = secant.minimize(lambda x: x @ x + 5 - x[0], [0.0, 0.0], checkpoint=path)
+    np.testing.assert_allclose(result.x, [0.5, 0], atol=1e-5)
+
+
+def test_a_run_goes_on_once_its_gradient_is_mended(method, path):
+    def wrong(x):
+        return rosenbrock(x)[0], -rosenbrock(x)[1]
+
+    options = {"method": method, "checkpoint": path}
+    for _ in range(2):
+        assert solve(wrong, ROSENBROCK_START, **options).status is Status.WRONG_GRADIENT
+    assert solve(rosenbrock, ROSENBROCK_START, **options).success
+
+
+def test_a_stall_by_differences_goes_on_with_a_gradient(path):
+    fun = scaled(rosenbrock, offset=1e14)
+    assert not secant.minimize(lambda x: fun(x)[0], ROSENBROCK_START, checkpoint=path).success
+    result = solve(fun, ROSENBROCK_START, checkpoint=path)
+    np.testing.assert_allclose(result.x, 1, atol=1e-4)
+
+
+def test_a_stall_ends_in_success_under_a_tolerance_that_it_meets(path):
+    def fun(x):  # a noisy f
+        f, g = quadratic(x)
+        return f + 1e-6 * np.sin(1e12 * x).sum(), g
+
+    options = {"method": "tr-lbfgs", "checkpoint": path}
+    assert solve(fun, np.zeros(20), **options).status is Status.STALLED
+    assert solve(fun, np.zeros(20), gtol=10.0, **options).status is Status.CONVERGED
+
+
+def test_an_optimizer_does_not_trust_a_gradient_by_differences(path):
+    secant.minimize(lambda x: 1e30 + x @ x, [1.0], gtol=1e-5, checkpoint=path)
+    assert Optimizer.load(path).result.status is Status.STALLED
+    optimizer = Optimizer.load(path, gtol=1e-4)
+    assert finish(optimizer, lambda x: (x @ x, 2 * x)).x == pytest.approx(0, abs=1e-4)
+
+
+def test_a_run_that_differences_ended_opens_without_them(path):
+    ended = secant.minimize(lambda x: rosenbrock(x)[0] + 1e6, ROSENBROCK_START, checkpoint=path)
+    result = Optimizer.load(path).result
+    assert result.status is ended.status is Status.WORKING_PRECISION
+    assert "rounding error of its differences" in result.message
+
+
+def test_a_new_max_step_holds_for_the_very_next_trial(method, path):
+    solve(quadratic, np.zeros(20), method=method, max_evaluations=5, checkpoint=path)
+    optimizer = Optimizer.load(path, max_evaluations=None)
+    optimizer.ask()
+    optimizer.save(path)
+    optimizer = Optimizer.load(path, max_step=1e-4)
+    assert 0 < np.linalg.norm(optimizer.ask() - optimizer.result.x) <= 1e-4
+
+
 VICTIM = """
-import sys, numpy as np, secant, secant._autosave
-secant._autosave._LOST_SHARE, secant._autosave._SAVING_SHARE = 0.0, 1e9  # save at every chance
+import os, signal, sys, secant, secant._autosave
+secant._autosave._LOST_SHARE, secant._autosave._SAVING_SHARE = 0.0, 1e99  # save at every chance
 problem = secant.problems.get("MSA", 2500)
-print(flush=True)
-secant.minimize(problem.fun, problem.x0, jac=True, method=sys.argv[1], checkpoint=sys.argv[2])
+calls_left = int(sys.argv[3])
+
+def die_in_time(frame, event, function):
+    global calls_left
+    calls_left -= os.path.exists(sys.argv[2]) and event == "c_call"
+    if not calls_left:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+def fun(x):
+    sys.setprofile(die_in_time)
+    return problem.fun(x)
+
+secant.minimize(fun, problem.x0, jac=True, method=sys.argv[1], checkpoint=sys.argv[2])
 """
 
 
 def test_a_process_killed_at_random_moments_always_resumes_to_the_same_bits(method, path):
-    moments, progress = random.Random(method), set()
+    """A moment is a count of built-in calls, nearly all of which are made while saving."""
+    moments, progress = random.Random(method), []
     for _ in range(5):
-        command = [sys.executable, "-c", VICTIM, method, path]
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as victim:
-            victim.stdout.readline()
-            stamp = path.exists() and path.stat().st_mtime_ns
-            while victim.poll() is None and stamp == (path.exists() and path.stat().st_mtime_ns):
-                time.sleep(0.001)
-            time.sleep(moments.uniform(0, 0.02))
-            victim.kill()
-        progress.add(Optimizer.load(path).result.nfev)
+        command = [sys.executable, "-c", VICTIM, method, path, str(moments.randint(3000, 12000))]
+        assert subprocess.run(command, check=False).returncode == -signal.SIGKILL
+        progress.append(Optimizer.load(path).result.nfev)
     problem = secant.problems.get("MSA", 2500)
     expected = solve(problem.fun, problem.x0, method=method)
-    assert min(progress) < expected.nfev
+    assert progress[0] < progress[-1] < expected.nfev
     assert_identical(solve(problem.fun, problem.x0, method=method, checkpoint=path), expected)
-    assert os.listdir(path.parent) == [path.name] or max(progress) == expected.nfev
+    assert os.listdir(path.parent) == [path.name]

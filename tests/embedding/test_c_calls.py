@@ -281,3 +281,13 @@ def test_flags_say_that_a_source_tree_will_not_do(monkeypatch, tmp_path):
     for flags in (_flags.compiler_flags, _flags.linker_flags, _flags.fortran_module):
         with pytest.raises(FileNotFoundError, match="regular install"):
             flags()
+
+
+def test_a_checkpoint_with_other_bounds_than_those_set_is_refused(tmp_path):
+    path = tmp_path / "run.npz"
+    assert Host(lower=-1.0).start()("save", path) == OK
+    for options in ({}, {"lower": -1.0, "upper": np.inf, "l1": 0.0}):
+        assert Host(**options)("load", N, path) == OK
+    for name in ("lower", "upper", "l1"):
+        host = Host(**{name: 2.0})
+        host.assert_refused(host("load", N, path), Code.FILE, f"its {name} is not the one set")

@@ -35,6 +35,8 @@ def test_the_c_example_solves_torsion_and_resumes_to_the_same_bits(tmp_path):
     assert_solved_torsion(first)
     assert secant.Optimizer.load(checkpoint).result.nfev >= 50
     assert run(program, checkpoint).stdout == first.stdout
+    checkpoint.write_text("spoiled")  # a program that started afresh would not notice
+    assert "damaged" in run(program, checkpoint, check=False).stderr
 
 
 def test_the_c_example_solves_torsion_on_two_ranks(tmp_path):

@@ -118,6 +118,10 @@ cdef class History:
             np.multiply(self.row(self.y[i]), self.y_scale[i], dtype=np.float64),
         )
 
+    def pair_curvatures(self):
+        """sᵀy of each pair, oldest first."""
+        return self.matrices[0].diagonal()[:self.count].tolist()
+
     def scalars(self):
         return {
             "count": self.count,

@@ -307,14 +307,17 @@ cdef class Workspace(Points):
                 sums += 4 * count
         return 0
 
-    def preconditioned_yy(self):
-        """yᵀPy for the newest pair, where P is the history's preconditioner. Overwrites d."""
+    def weighted_yy(self, int i):
+        """yᵀPy for pair i, where H₀ = γP. Overwrites d."""
         cdef History history = self.history
         self.settle()
-        self.d[:] = history.row(history.y[history.count - 1])
-        self.d[:] = history.preconditioner(self.d)
+        self.d[:] = history.row(history.y[i])
+        if history.preconditioner is not None:
+            self.d[:] = history.preconditioner(self.d)
+        elif history.use_diagonal:
+            self.d *= history.diagonal
         self.multiply(self.space.d, self.a, self.b)
-        return self.b[history.count - 1] * history.y_scale[history.count - 1]
+        return self.b[i] * history.y_scale[i]
 
     def fit_diagonal(self, double least_denominator):
         """Set the diagonal to the least-squares fit to all pairs; return its extremes."""

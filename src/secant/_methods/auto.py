@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from secant._methods.base import GROWTH, Method, fit_preconditioner
+from secant._methods.base import GROWTH, Method, fit_gamma
 from secant._methods.noise import Noise
 from secant._methods.wolfe_search import Sample, cubic_minimum
 
@@ -197,7 +197,7 @@ class AutoMethod(Method[NoParameters]):
         elif history.use_diagonal:
             history.gamma = work.weighted_gamma / scale
         else:
-            fit_preconditioner(work, scale * remainder)
+            fit_gamma(work, history.count - 1, scale * remainder)
 
 
 def _shrinkage(change: float, slope: float, trial_slope: float, power: float) -> float:

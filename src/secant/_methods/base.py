@@ -47,6 +47,17 @@ class Method(ABC, Generic[P]):
         """All five papers use five pairs."""
         return 5
 
+    def adopt_pairs(self) -> None:
+        """Fit γ to a warm start's pairs, since its own γ may have scaled another H₀."""
+        history = self.work.history
+        if history.use_diagonal and not self.preconditioned:
+            return  # the learned diagonal came with it
+        convex = [(i, sy) for i, sy in enumerate(history.pair_curvatures()) if sy > 0]
+        if convex:
+            fit_gamma(self.work, *convex[-1])
+        elif history.count:
+            history.forget()
+
     def start(self) -> None:
         """Called once f and g are known at x₀. A warm start has filled the history by then."""
         self.abandon_search()
@@ -83,7 +94,9 @@ class Method(ABC, Generic[P]):
         if self.preconditioned and _IN_RANGE < history.gamma * work.g_norm < 1 / _IN_RANGE:
             work.newton_step(1.0)
             largest = work.largest(float(abs(work.d).max(initial=0.0)))
-            _require_definite(work, work.slope <= 0 and largest < math.inf)
+            if work.slope > 0 and work.breakpoint < work.t:  # projection can turn it uphill
+                work.place(work.breakpoint)
+            _require_definite(work, work.slope <= 0 and 0 < largest < math.inf)
             if largest:
                 history.gamma *= self.first_length() / (largest * math.sqrt(self.dimension))
 
@@ -97,9 +110,9 @@ def _require_definite(work: Workspace, seems_so: bool) -> None:
         )
 
 
-def fit_preconditioner(work: Workspace, sy: float) -> None:
-    """Set γ to sᵀy/yᵀPy, for the pair just remembered with this sᵀy."""
-    ypy = work.preconditioned_yy()
+def fit_gamma(work: Workspace, pair: int, sy: float) -> None:
+    """Set γ in H₀ = γP to sᵀy/yᵀPy, for the stored pair that has this sᵀy."""
+    ypy = work.weighted_yy(pair)
     _require_definite(work, ypy >= 0)
     if 0 < ypy < math.inf:
         work.history.gamma = sy / ypy

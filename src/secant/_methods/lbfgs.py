@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal
 
-from secant._checks import between, one_of
-from secant._methods.base import Method, fit_preconditioner
-from secant._methods.wolfe_search import WolfeSearch, meets_wolfe
+from secant._checks import check_field, flag, one_of
+from secant._methods.base import Method, fit_gamma
+from secant._methods.wolfe_search import WolfeSearch, check_wolfe, meets_wolfe
 
 # The safeguard on eq. 4.3: its least denominator, and how far an element may stray from γ.
 _LEAST_DENOMINATOR = 1e-10
@@ -29,7 +29,8 @@ class LBFGS:
 
     def __post_init__(self) -> None:
         one_of("scaling", self.scaling, ("M1", "M2", "M3", "M4"))
-        between("c2", self.c2, between("c1", self.c1, 0, 0.5), 1)
+        check_wolfe(self)
+        check_field(self, "accurate", flag)
 
 
 @dataclass
@@ -91,7 +92,7 @@ class LbfgsMethod(Method[LBFGS]):
         elif scaling == "M2" and self.pairs_seen > 1:
             return
         elif history.preconditioner is not None:
-            fit_preconditioner(work, work.sy)
+            fit_gamma(work, history.count - 1, work.sy)
         else:
             history.gamma = gamma = work.weighted_gamma if self.preconditioned else work.pair_gamma
             if scaling == "M4" and self.pairs_seen > history.memory:

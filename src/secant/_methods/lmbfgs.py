@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from secant._checks import between
+from secant._checks import between, check_field
 from secant._core.unrolled_model import UnrolledModel
 from secant._methods.base import EPSILON, GROWTH, Method, reduction_ratio
 from secant._plain_data import UNSAVED
@@ -32,9 +32,9 @@ class LMBFGS:
     """CG stops at a residual of this share of ‖g‖. Its steps touch no long vector, so are cheap."""
 
     def __post_init__(self) -> None:
-        between("eta", self.eta, 0, _POOR)
-        between("epsilon", self.epsilon, 0, 1)
-        between("cg_tolerance", self.cg_tolerance, 0, 1)
+        check_field(self, "eta", between, 0, _POOR)
+        check_field(self, "epsilon", between, 0, 1)
+        check_field(self, "cg_tolerance", between, 0, 1)
 
 
 @dataclass

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from secant._checks import between, one_of
+from secant._checks import between, check_field, one_of
 from secant._core.sr1_model import Sr1Model
 from secant._methods.base import GROWTH, Method, predicted_fall
 from secant._plain_data import UNSAVED
@@ -37,9 +37,9 @@ class LSR1:
 
     def __post_init__(self) -> None:
         one_of("scaling", self.scaling, _SCALINGS)
-        between("alpha", self.alpha, 0, 0.5)
-        between("mu", self.mu, 0, 1)
-        between("rho", self.rho, 0, 1)
+        check_field(self, "alpha", between, 0, 0.5)
+        check_field(self, "mu", between, 0, 1)
+        check_field(self, "rho", between, 0, 1)
 
 
 @dataclass

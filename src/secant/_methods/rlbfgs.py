@@ -6,10 +6,10 @@ import math
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from secant._checks import between, whole_number
+from secant._checks import between, check_field, whole_number
 from secant._core.regularised_model import RegularisedModel
 from secant._methods.base import Method, reduction_ratio
-from secant._methods.wolfe_search import WolfeSearch
+from secant._methods.wolfe_search import WolfeSearch, check_wolfe
 from secant._plain_data import UNSAVED
 
 # Where y = 0, section 4.3 makes γ infinite, and H₀ is I/μ. So is it with a γ this far above 1/μ.
@@ -37,13 +37,14 @@ class RLBFGS:
     """The least curvature sᵀy/sᵀs that γ may assume. The paper says only that it is small."""
 
     def __post_init__(self) -> None:
-        between("eta2", self.eta2, between("eta1", self.eta1, 0, 1), 1)
-        between("gamma1", self.gamma1, 0, 1)
-        between("gamma2", self.gamma2, 1)
-        between("mu_min", self.mu_min, 0)
-        between("mu0", self.mu0, 0)
-        between("alpha", self.alpha, 0)
-        object.__setattr__(self, "window", whole_number("window", self.window, 0))
+        check_field(self, "eta1", between, 0, 1)
+        check_field(self, "eta2", between, self.eta1, 1)
+        check_field(self, "gamma1", between, 0, 1)
+        check_field(self, "gamma2", between, 1)
+        check_field(self, "mu_min", between, 0)
+        check_field(self, "mu0", between, 0)
+        check_field(self, "alpha", between, 0)
+        check_field(self, "window", whole_number, 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +56,7 @@ class RLBFGSSW(RLBFGS):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        between("c2", self.c2, between("c1", self.c1, 0, 0.5), 1)
+        check_wolfe(self)
 
 
 R = TypeVar("R", bound=RLBFGS)

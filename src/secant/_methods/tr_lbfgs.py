@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from secant._checks import between
+from secant._checks import between, check_field
 from secant._core.bfgs_model import BfgsModel
 from secant._methods.base import GROWTH, Method, predicted_fall, reduction_ratio
 from secant._plain_data import UNSAVED
@@ -21,8 +21,8 @@ class TRLBFGS:
     """The radius after a rejection, as a share of the rejected step's length."""
 
     def __post_init__(self) -> None:
-        between("kappa", self.kappa, 0, 1)
-        between("beta", self.beta, 0, 1)
+        check_field(self, "kappa", between, 0, 1)
+        check_field(self, "beta", between, 0, 1)
 
 
 @dataclass

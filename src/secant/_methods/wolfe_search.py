@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
+from secant._checks import between, check_field
 from secant._core.workspace import Workspace
 
 # After this many trials, as in Nocedal's code, sufficient decrease alone will do.
@@ -90,6 +91,11 @@ class WolfeConstants(Protocol):
     def c1(self) -> float: ...
     @property
     def c2(self) -> float: ...
+
+
+def check_wolfe(constants: Any) -> None:
+    check_field(constants, "c1", between, 0, 0.5)
+    check_field(constants, "c2", between, constants.c1, 1)
 
 
 def meets_wolfe(work: Workspace, constants: WolfeConstants) -> bool:
