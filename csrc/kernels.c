@@ -10,6 +10,8 @@
 #include "rows.h"
 #include "sweeps.h"
 
+enum { LINE = SECANT_PAD / WIDTH }; /* vectors in a cache line */
+
 #define BUFFER(name) _Alignas(64) double name[BLOCK]
 #define EACH_BLOCK(at)                                                                             \
     for (block at = first_block(space, task, begin, end); at.length > 0; at = next_block(at, end))
@@ -92,17 +94,20 @@ static __attribute__((noinline)) void store_y(const secant_space *space, const s
         WITH_CONSTANT_BOX(space, store_y_block(*space, *pair, at, box, false, record))
 }
 
-static __attribute__((noinline)) void store_s(const secant_space *space,
-                                              const secant_pending *pending, block at)
+/* in_register leaves one product to fuse, so the bits are the same wherever this is inlined. */
+INLINE void write_s(const secant_space *v, const secant_pending *pair, int64_t i, bool single)
 {
+    vec own = in_register(pair->s_own * (take(v->x, i) - take(v->x_trial, i)));
+    write_row(pair->s, own, pair->s_mix, pair->s_previous, i, single);
+}
+
+static void store_s(const secant_space *space, const secant_pending *pending, block at)
+{
+    const secant_space v = *space;
     const secant_pending pair = *pending;
-    const double *x = space->x, *x_old = space->x_trial;
-    if (!pair.s)
-        return;
-    EACH_VECTOR(at, i, k) {
-        vec s = take(x, i) - take(x_old, i);
-        write_row(pair.s, pair.s_own * s, pair.s_mix, pair.s_previous, i, at.single);
-    }
+    if (pair.s)
+        EACH_VECTOR(at, i, k)
+            write_s(&v, &pair, i, at.single);
 }
 
 static void store_pair(const secant_space *space, const secant_task *task, int64_t begin,
@@ -246,64 +251,97 @@ static void residual(const secant_space *space, const secant_task *task, int64_t
 
 /* ---- The third sweep ---- */
 
-INLINE void place_trial(const secant_space v, const double *direction, double t, double *copy,
-                        block at, box_kind box, double *record)
+typedef struct {
+    vec slope, ss, xx, move, wall, penalty, change;
+} trial_sums;
+
+INLINE void place_trial(const secant_space v, int64_t i, vec direction, double t, double *copy,
+                        box_kind box, trial_sums *sums)
 {
-    vec slope = ZERO, ss = ZERO, xx = ZERO, move = ZERO, wall = ZERO;
-    vec penalty = ZERO, change = ZERO;
-    EACH_VECTOR(at, i, k) {
-        vec x = load(v.x + i), g = take(v.g, i);
-        footing foot = find_footing(&v, box, i, x, g);
-        vec d = keep(foot.moves, load(direction + k));
-        vec aim = x + t * d, trial = project(&v, box, i, x, foot, aim), s = trial - x;
-        write_out(v.d, i, d, false);
-        store(v.x_trial + i, trial);
-        if (copy)
-            write_out(copy, i, trial, v.past_cache);
-        slope += s * g;
-        ss += s * s;
-        xx += x * x;
-        move = larger(magnitude(s) - DBL_EPSILON * magnitude(x), move);
-        if (box != NO_BOX) {
-            mask cut = (mask)(trial != aim) & (mask)(s != 0);
-            if (any(cut))
-                wall = larger(keep(cut, d / s), wall);
-        }
-        if (box == BOUNDS_AND_L1) {
-            penalty += load(v.l1 + i) * magnitude(trial);
-            change += load(v.l1 + i) * (magnitude(trial) - magnitude(x));
-        }
+    vec x = load(v.x + i), g = take(v.g, i);
+    footing foot = find_footing(&v, box, i, x, g);
+    vec d = keep(foot.moves, direction);
+    vec aim = x + t * d, trial = project(&v, box, i, x, foot, aim), s = trial - x;
+    write_out(v.d, i, d, false);
+    store(v.x_trial + i, trial);
+    if (copy)
+        write_out(copy, i, trial, v.past_cache);
+    sums->slope += s * g;
+    sums->ss += s * s;
+    sums->xx += x * x;
+    sums->move = larger(magnitude(s) - DBL_EPSILON * magnitude(x), sums->move);
+    if (box != NO_BOX) {
+        mask cut = (mask)(trial != aim) & (mask)(s != 0);
+        if (any(cut))
+            sums->wall = larger(keep(cut, d / s), sums->wall);
     }
-    record[SECANT_SLOPE] += total(slope);
-    record[SECANT_SS] += total(ss);
-    record[SECANT_XX] += total(xx);
-    record[SECANT_PENALTY] += total(penalty);
-    record[SECANT_PENALTY_CHANGE] += total(change);
-    raise_to(record + SECANT_PEAK, move);
+    if (box == BOUNDS_AND_L1) {
+        sums->penalty += load(v.l1 + i) * magnitude(trial);
+        sums->change += load(v.l1 + i) * (magnitude(trial) - magnitude(x));
+    }
+}
+
+/* Writes the pending s, adds the rows of S to the base and places the trial, a cache line at a
+ * time: in one loop, the trial's arithmetic hides behind the wait for the rows. */
+INLINE void step_block(const secant_space v, const secant_task task, const double *base, block at,
+                       bool single, box_kind box, double *record)
+{
+    trial_sums sums = {ZERO, ZERO, ZERO, ZERO, ZERO, ZERO, ZERO};
+    for (int64_t k = 0, i = at.start; k < at.length; k += SECANT_PAD, i += SECANT_PAD) {
+        vec d[LINE];
+        for (int j = 0; j < LINE; j++) {
+            if (task.pending.s)
+                write_s(&v, &task.pending, i + j * WIDTH, single);
+            d[j] = in_register(task.scale * load(base + k + j * WIDTH));
+        }
+        for (int r = 0; r < task.count; r++) {
+            fetch_ahead(task.s[r], i, single);
+            for (int j = 0; j < LINE; j++)
+                d[j] += task.a[r] * load_row(task.s[r], i + j * WIDTH, single);
+        }
+        for (int j = 0; j < LINE; j++)
+            place_trial(v, i + j * WIDTH, d[j], task.t, task.copy, box, &sums);
+    }
+    record[SECANT_SLOPE] += total(sums.slope);
+    record[SECANT_SS] += total(sums.ss);
+    record[SECANT_XX] += total(sums.xx);
+    record[SECANT_PENALTY] += total(sums.penalty);
+    record[SECANT_PENALTY_CHANGE] += total(sums.change);
+    raise_to(record + SECANT_PEAK, sums.move);
     if (box != NO_BOX)
-        raise_to(record + SECANT_DIP, wall);
+        raise_to(record + SECANT_DIP, sums.wall);
 }
 
 /* Without x there is no trial: the sweep only forms d, for the inverse Hessian's products. */
 static void step(const secant_space *space, const secant_task *task, int64_t begin, int64_t end,
                  double *record)
 {
-    const double t = task->t;
+    const int count = task->a ? task->count : 0;
+    const bool fused = space->x && !task->b && count <= FEW_ROWS;
+    secant_task rest = *task; /* what is left to step_block */
+    rest.count = fused ? count : 0;
+    rest.scale = fused ? task->scale : 1;
+    rest.pending.s = fused ? task->pending.s : NULL;
     BUFFER(work);
     BUFFER(moves);
     EACH_BLOCK(at) {
         const double *d = space->d + at.start;
         store_y(space, &task->pending, at, record);
-        store_s(space, &task->pending, at);
         if (task->from_gradient)
             WITH_CONSTANT_BOX(space, d = project_gradient(*space, at, box, work, moves))
-        add_rows(task->s, task->a ? task->count : 0, at, task->a, task->scale, d, work);
-        if (task->b)
-            add_rows(task->y, task->count, at, task->b, 1, work, work);
-        if (space->x)
-            WITH_CONSTANT_BOX(space, place_trial(*space, work, t, task->copy, at, box, record))
-        else
+        if (!fused) {
+            store_s(space, &task->pending, at);
+            add_rows(task->s, count, at, task->a, task->scale, d, work);
+            if (task->b)
+                add_rows(task->y, task->count, at, task->b, 1, work, work);
+            d = work;
+        }
+        if (!space->x)
             memcpy(space->d + at.start, work, (size_t)at.length * sizeof *work);
+        else if (at.single)
+            WITH_CONSTANT_BOX(space, step_block(*space, rest, d, at, true, box, record))
+        else
+            WITH_CONSTANT_BOX(space, step_block(*space, rest, d, at, false, box, record))
     }
     finish_stores();
 }

@@ -68,9 +68,12 @@ INLINE void dot_group(void *const *rows, int group, block at, const double *cons
             for (int v = 0; v < width; v++)
                 sum[r][v] += row * load(vectors[v] + i);
         }
-    for (int r = 0; r < group; r++)
-        for (int v = 0; v < width; v++)
-            sums[v * stride + r] += total(sum[r][v]);
+    for (int v = 0; v < width; v++) {
+        for (int r = 0; r + 1 < group; r += 2)
+            add_totals(sums + v * stride + r, sum[r][v], sum[r + 1][v]);
+        if (group % 2)
+            sums[v * stride + group - 1] += total(sum[group - 1][v]);
+    }
 }
 
 INLINE void add_group(void *const *rows, int group, block at, const double *weights,

@@ -52,11 +52,14 @@ INLINE vec larger(vec a, vec b) { return choose((mask)(a > b), a, b); }
 INLINE vec smaller(vec a, vec b) { return choose((mask)(a < b), a, b); }
 #endif
 
-/* Keeps GCC from loading a value again for each use, which doubles the loads of a product. */
+/* Hides where a value came from. GCC then neither loads it again for each use, which doubles the
+ * loads of a product, nor fuses the product that made it into a later sum. */
 INLINE vec in_register(vec value)
 {
 #ifdef X86
     __asm__("" : "+v"(value));
+#elif defined(__aarch64__)
+    __asm__("" : "+w"(value));
 #endif
     return value;
 }
@@ -114,6 +117,19 @@ INLINE double total(vec value)
     return half[0] + half[1];
 #else
     return value[0] + value[1];
+#endif
+}
+
+/* Adds the totals of a and b to two neighbours, in about the time that one total takes. */
+INLINE void add_totals(double *to, vec a, vec b)
+{
+#if WIDTH == 4
+    vec pairs = _mm256_unpacklo_pd(a, b) + _mm256_unpackhi_pd(a, b);
+    __m128d totals = _mm256_castpd256_pd128(pairs) + _mm256_extractf128_pd(pairs, 1);
+    _mm_storeu_pd(to, _mm_loadu_pd(to) + totals);
+#else
+    to[0] += total(a);
+    to[1] += total(b);
 #endif
 }
 
