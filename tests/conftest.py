@@ -15,6 +15,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+os.environ.pop("TQDM_DISABLE", None)  # It would hide the progress line from its tests.
 
 
 @pytest.fixture(params=secant.METHODS)
