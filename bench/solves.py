@@ -1,11 +1,13 @@
 """Time whole solves of MINPACK-2, objective included, each solver with its own default memory.
 
 All stop at the same accuracy, Secant's default: a gradient of max-norm 1e-5·min(1, its first).
+The solvers take turns within each repeat, and each keeps its best time.
 """
 
 from __future__ import annotations
 
 import argparse
+import math
 import time
 from collections.abc import Callable
 from functools import partial
@@ -70,15 +72,18 @@ RUNNERS: dict[str, Callable[[Problem, float], Ending]] = {
 }
 
 
-def _row(problem: Problem, solvers: list[str]) -> list[str]:
+def _row(problem: Problem, solvers: list[str], repeats: int) -> list[str]:
     gtol = 1e-5 * min(1.0, abs(problem.fun(problem.x0)[1]).max())
-    cells, seconds, values = [], {}, []
-    for solver in solvers:
+    seconds, endings = dict.fromkeys(solvers, math.inf), {}
+    for solver in solvers * repeats:
         start = time.perf_counter()
-        converged, evaluations, f = RUNNERS[solver](problem, gtol)
-        seconds[solver] = time.perf_counter() - start
-        values.append(f)
-        cells.append(f"{seconds[solver]:.1f} s, {evaluations:,}" + ("" if converged else " ✗"))
+        endings[solver] = RUNNERS[solver](problem, gtol)
+        seconds[solver] = min(seconds[solver], time.perf_counter() - start)
+    cells = [
+        f"{seconds[solver]:.1f} s, {evaluations:,}" + ("" if converged else " ✗")
+        for solver, (converged, evaluations, _) in endings.items()
+    ]
+    values = [f for *_, f in endings.values()]
     gain = f"{seconds['scipy'] / seconds['auto']:.1f}" if {"scipy", "auto"} <= {*solvers} else ""
     return [problem.name, *cells, gain, f"{np.ptp(values) / abs(min(values)):.0e}"]
 
@@ -89,9 +94,13 @@ def main() -> None:
     parser.add_argument("--n", type=int, default=160_000, help="default: %(default)s")
     parser.add_argument("--only", nargs="+", choices=names, default=names, help="problems")
     parser.add_argument("--solvers", nargs="+", choices=RUNNERS, default=default)
+    parser.add_argument("--repeats", type=int, default=3, help="default: %(default)s")
     args = parser.parse_args()
+    if args.repeats < 1:
+        parser.error("--repeats must be at least 1")
     rows = [
-        _row(problems.get(name, args.n), args.solvers) for name in tqdm(args.only, disable=None)
+        _row(problems.get(name, args.n), args.solvers, args.repeats)
+        for name in tqdm(args.only, disable=None)
     ]
     print("Seconds and evaluations; ✗ marks a run that did not reach the accuracy.\n")
     print(markdown(["Problem", *args.solvers, "scipy ÷ auto", "Spread of f"], rows))
