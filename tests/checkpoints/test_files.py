@@ -4,7 +4,6 @@ import os
 import resource
 import signal
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,28 +13,12 @@ from objectives import assert_identical, finish, quadratic, solve
 
 from secant import Optimizer
 
-FIXTURES = Path(__file__).parent / "version1"
-
 
 @pytest.fixture
 def path(tmp_path):
     path = tmp_path / "run.npz"
     solve(quadratic, np.zeros(20), memory=3, max_evaluations=12, checkpoint=path)
     return path
-
-
-def test_a_version_1_file_opens_whole_and_resumes(method):
-    """Each was written by the `path` fixture's call, with its own method. Never write them anew."""
-    path = FIXTURES / f"{method}.npz"
-    optimizer = Optimizer.load(path, max_evaluations=5000)
-    saved = optimizer.result
-    with np.load(path, allow_pickle=False) as arrays:
-        np.testing.assert_array_equal(saved.trace.fun, arrays["trace"][2::5])
-        np.testing.assert_array_equal(saved.x, arrays["x_best" if "x_best" in arrays else "x"])
-        np.testing.assert_allclose(saved.hess_inv @ arrays["y2"], arrays["s2"], atol=1e-12)
-    assert (saved.method, saved.nfev) == (method, 12)
-    assert saved.fun == pytest.approx(quadratic(saved.x)[0])
-    assert finish(optimizer, quadratic).success
 
 
 def rewrite(path, edit_header=lambda header: None, compression=zipfile.ZIP_STORED, **members):

@@ -1,0 +1,135 @@
+"""The runs whose checkpoints are kept for every format version, and the program that writes them.
+
+When a format is first released, run this file with the fixtures' folder as its argument, and then
+again under `mpiexec -n 2`. Beside each checkpoint goes what its writer saw in it.
+"""
+
+import contextlib
+import json
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from objectives import WEIGHTS, least_squares, quadratic, rosenbrock
+
+import secant
+
+CEILING = np.linspace(0.5, 2, 20)
+FIT, FIT_SOLUTION = least_squares()
+
+
+def rough_inverse(v):
+    return v / np.sqrt(WEIGHTS)
+
+
+def single(x):
+    return np.float32(1 + (x - 1) @ (x - 1)), 2 * (x - 1)
+
+
+def backwards(x):
+    f, g = quadratic(x)
+    return f, -g
+
+
+@dataclass
+class Case:
+    options: dict = field(default_factory=dict)
+    fun: object = quadratic
+    x0: object = field(default_factory=lambda: np.zeros(20))
+    solution: object = 1.0
+    differences: bool = False
+    evaluations: int | None = 12  # None runs to the end
+    asked: bool = False  # saved between an ask and its tell
+
+    def minimize(self, **options):
+        fun = (lambda x: self.fun(x)[0]) if self.differences else self.fun
+        options = {"memory": 3, **self.options, **options}
+        return secant.minimize(fun, self.x0, jac=not self.differences, **options)
+
+
+BOXED = {"bounds": secant.Bounds(-1, CEILING), "l1": 3.0}
+BOXED_SOLUTION = np.clip(1 - 3 / WEIGHTS, 0, CEILING)
+VALLEY = {"fun": rosenbrock, "x0": np.array([-12.0, 10.0])}
+CASES = {
+    "bounds": Case({"bounds": secant.Bounds(-1, CEILING)}, solution=np.minimum(CEILING, 1)),
+    "l1": Case({"l1": 3.0}, solution=np.maximum(1 - 3 / WEIGHTS, 0)),
+    "bounds-l1": Case(BOXED, solution=BOXED_SOLUTION, evaluations=6),
+    "forward-differences": Case(differences=True, evaluations=150),
+    "central-differences": Case(**VALLEY, differences=True, evaluations=None),
+    "fourth-differences": Case(fun=single, x0=np.zeros(2), differences=True, evaluations=None),
+    "M4": Case({"method": secant.LBFGS(scaling="M4", c2=0.1)}),
+    "matrix": Case(fun=lambda x: quadratic(x.ravel()), x0=np.zeros((4, 5))),
+    "unevaluated": Case(evaluations=0, asked=True),
+    "converged": Case(evaluations=None),
+    "working-precision": Case(fun=FIT, x0=FIT_SOLUTION, solution=FIT_SOLUTION, evaluations=None),
+    "precision-test": Case(fun=FIT, x0=FIT_SOLUTION, solution=FIT_SOLUTION, evaluations=-1),
+    "wrong-gradient": Case(fun=backwards, solution=None, evaluations=None),
+    "restarted": Case(fun=backwards, solution=None, evaluations=-2),
+    "uphill": Case({"method": "rlbfgs"}, evaluations=0),
+}
+for name in ("auto", "lbfgs"):
+    CASES[f"{name}-diagonal"] = Case({"method": name, "preconditioner": WEIGHTS**-0.5})
+    CASES[f"{name}-operator"] = Case({"method": name, "preconditioner": rough_inverse})
+for name in secant.METHODS:
+    CASES[f"{name}-float32"] = Case({"method": name, "history_dtype": np.float32})
+    CASES[f"{name}-asked"] = Case({"method": name}, **VALLEY, evaluations=3, asked=True)
+# Saved by two ranks, which held 8 and 12 variables.
+SPREAD_CASES = {f"{name}-parts": Case({"method": name}) for name in secant.METHODS}
+SPREAD_CASES["bounds-l1-parts"] = CASES["bounds-l1"]
+
+
+def summary(result):
+    """What a reader must find in a checkpoint."""
+    product = result.hess_inv @ np.cos(np.arange(result.x.size))
+    arrays = {"x": result.x, "jac": result.jac, "product": product, "trace": result.trace}
+    scalars = {name: getattr(result, name) for name in ("fun", "nit", "nfev", "njev", "method")}
+    return scalars | {"status": result.status.name} | {k: v.tolist() for k, v in arrays.items()}
+
+
+def write(name, case, path):
+    if case.differences:
+        return case.minimize(checkpoint=path, max_evaluations=case.evaluations)
+    count = case.evaluations
+    if count is None or count < 0:  # counted from the end
+        count = case.minimize().nfev + (count or 0)
+    if name == "uphill":
+        trace = case.minimize().trace
+        count = trace.nfev[1:][np.diff(trace.fun) > 0][0]
+    optimizer = secant.Optimizer(case.x0, memory=3, **case.options)
+    for _ in range(count):
+        optimizer.tell(*case.fun(optimizer.ask()))
+    if case.asked:
+        optimizer.ask()
+    optimizer.save(path)
+    return optimizer.result
+
+
+def write_parts(case, path, comm):
+    mine = slice(0, 8) if comm.rank == 0 else slice(8, 20)
+    options = dict(case.options)
+    if "bounds" in options:
+        options["bounds"] = secant.Bounds(-1, CEILING[mine])
+    optimizer = secant.Optimizer(case.x0[mine], memory=3, comm=comm, **options)
+    for _ in range(case.evaluations):
+        f, g = case.fun(np.concatenate(comm.allgather(optimizer.ask())))
+        optimizer.tell(f, g[mine])
+    optimizer.save(path)
+    return secant.Optimizer.load(path).result
+
+
+def main(folder):
+    from mpi4py import MPI
+
+    comm = MPI.COMM_WORLD
+    for name, case in (CASES if comm.size == 1 else SPREAD_CASES).items():
+        path = folder / f"{name}.npz"
+        if comm.bcast(path.exists()):
+            continue  # a fixture is never written anew
+        result = write(name, case, path) if comm.size == 1 else write_parts(case, path, comm)
+        with contextlib.suppress(FileExistsError), open(path.with_suffix(".json"), "x") as file:
+            print(json.dumps(summary(result)), file=file)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
