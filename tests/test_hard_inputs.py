@@ -85,7 +85,8 @@ def test_one_wrong_component_is_named_too(method):
     ("factor", "offset"), [(1e-12, 0), (1e12, 0), (1, 1e12), (1e100, 0), (1e-100, 0), (1, 1e100)]
 )
 def test_the_scale_of_f(method, factor, offset):
-    result = solve(scaled(rosenbrock, factor, offset), ROSENBROCK_START, method=method)
+    with np.errstate(over="ignore", invalid="ignore"):  # lsr1's first radius grows with ‖g‖
+        result = solve(scaled(rosenbrock, factor, offset), ROSENBROCK_START, method=method)
     # A gradient of 1e-5 of its first size, 216, allows an error of 8e-3 in this valley.
     assert_solved_or_admitted(result, 1, 8e-3 if factor < 1 and method != "auto" else 1e-3)
 

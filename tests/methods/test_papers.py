@@ -133,7 +133,7 @@ def sr1_scale(scaling, pairs, previous):
 
 @pytest.mark.parametrize("scaling", ["y/s", "yy/sy", "positive-above", "positive-below"])
 def test_lsr1_is_algorithm_3_1(scaling):
-    gamma = radius = 1.0
+    gamma, radius = 1.0, 0.01 * np.linalg.norm(rosenbrock(START)[1])
 
     def step(x, f, g, pairs):
         nonlocal gamma, radius

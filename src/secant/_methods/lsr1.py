@@ -14,6 +14,8 @@ from secant._plain_data import UNSAVED
 _SCALINGS = ("sy/ss", "y/s", "yy/sy", "positive-above", "positive-below")
 # Algorithms 4.5 and 4.6 keep this far from the γ at which B becomes singular.
 _ABOVE, _BELOW = 1.1, 0.9
+# Appendix C: the first radius, as a share of ‖g₀‖.
+_FIRST_RADIUS = 0.01
 # Algorithm 3.8 keeps the new radius between these shares of the old.
 _LEAST_SHRINK, _MOST_SHRINK = 0.5, 0.1
 # Line 12: however often it shrank, the next iteration starts with this share of the radius.
@@ -62,7 +64,7 @@ class Lsr1Method(Method[LSR1]):
 
     def start(self) -> None:
         """γ₀ is 1, as in Algorithm 4.5."""
-        self.abandon_search()
+        self._begin_iteration(_FIRST_RADIUS * self.work.g_norm)
 
     def abandon_search(self) -> None:
         self._begin_iteration(self.first_length())
