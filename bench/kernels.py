@@ -14,6 +14,7 @@ import numpy as np
 
 from bench.report import markdown
 from secant._core.bfgs_model import BfgsModel
+from secant._core.h0 import FittedDiagonal
 from secant._core.history import History
 from secant._core.regularised_model import RegularisedModel
 from secant._core.sr1_model import Sr1Model
@@ -28,7 +29,7 @@ Action = Callable[[], object]
 
 def filled_workspace(n: int, isa: int, *, whole_gram: bool = False) -> tuple[Workspace, np.ndarray]:
     """After MEMORY steps on a quadratic, with the gradient at its next trial."""
-    work = Workspace((n,), History(n, MEMORY, False), isa, 1, None)
+    work = Workspace((n,), History(n, MEMORY, False, FittedDiagonal(n)), isa, 1, None)
     work.whole_gram = whole_gram
     hessian = np.logspace(-3, 0, n)
     work.x[:] = 1.0
@@ -57,7 +58,6 @@ def sweeps(n: int, isa: int) -> dict[str, float]:
     work, g = filled_workspace(n, isa)
     whole, _ = filled_workspace(n, isa, whole_gram=True)
     model = BfgsModel(work)
-    work.history.add_diagonal()
 
     def outdate_gram() -> None:
         work.history.forget()

@@ -81,7 +81,7 @@ INLINE void store_y_block(const secant_space v, const secant_pending pair, block
         }
     }
     if (adapts)
-        record[SECANT_YEY] += total(yey);
+        record[SECANT_ADAPTED_YEY] += total(yey);
 }
 
 /* Not inlined, so that a pair has the same bits whichever sweep writes it. */
@@ -160,8 +160,8 @@ INLINE void form_pair(const secant_space v, const double *gradient, double unit,
     record[SECANT_GG] += total(gg);
     record[SECANT_SY] += total(sy);
     record[SECANT_YY] += total(yy);
-    raise_to(record + SECANT_PEAK, box == NO_BOX ? steepest : peak);
-    raise_to(record + SECANT_DIP, steepest);
+    raise_to(record + SECANT_PROJECTED_MAX, box == NO_BOX ? steepest : peak);
+    raise_to(record + SECANT_G_MAX, steepest);
     if (weighs) {
         record[SECANT_YEY] += total(yey);
         record[SECANT_SES] += total(ses);
@@ -307,9 +307,9 @@ INLINE void step_block(const secant_space v, const secant_task task, const doubl
     record[SECANT_XX] += total(sums.xx);
     record[SECANT_PENALTY] += total(sums.penalty);
     record[SECANT_PENALTY_CHANGE] += total(sums.change);
-    raise_to(record + SECANT_PEAK, sums.move);
+    raise_to(record + SECANT_MOVE, sums.move);
     if (box != NO_BOX)
-        raise_to(record + SECANT_DIP, sums.wall);
+        raise_to(record + SECANT_WALL, sums.wall);
 }
 
 /* Without x there is no trial: the sweep only forms d, for the inverse Hessian's products. */
@@ -401,8 +401,8 @@ static void fit(const secant_space *space, const secant_task *task, int64_t begi
         largest = larger(keep(real, e), largest);
         least_inverse = larger(keep(real, 1 / e), least_inverse);
     }
-    raise_to(record + SECANT_PEAK, largest);
-    raise_to(record + SECANT_DIP, least_inverse);
+    raise_to(record + SECANT_LARGEST, largest);
+    raise_to(record + SECANT_LEAST_INVERSE, least_inverse);
 }
 
 /* A number in [1/2, 1) drawn from the bits of x. Even moves would cancel in a difference operator;

@@ -26,13 +26,17 @@ typedef enum {
     SECANT_SWEEP_KINDS
 } secant_sweep_kind;
 
-/* A record is SECANT_MAXIMA maxima, then sums. */
+/* A record is SECANT_MAXIMA maxima, then sums. The kinds of sweep share the places of the maxima,
+ * each under its own names. */
 enum {
-    SECANT_REQUEST, /* the largest of the ranks' requests to stop */
-    SECANT_PEAK,    /* MEASURE: max-norm of the projected gradient; STEP: largest move beyond
-                       the rounding of its variable; FIT: largest element */
-    SECANT_DIP,     /* MEASURE: max-norm of g; STEP: 1 / (first breakpoint); FIT: 1 / smallest */
-    SECANT_MAXIMA,
+    SECANT_REQUEST = 0,       /* every sweep: the largest of the ranks' requests to stop */
+    SECANT_PROJECTED_MAX = 1, /* MEASURE: the max-norm of the projected gradient */
+    SECANT_G_MAX = 2,         /* MEASURE: the max-norm of g */
+    SECANT_MOVE = 1,          /* STEP: the largest move beyond the rounding of its variable */
+    SECANT_WALL = 2,          /* STEP: 1 / (the first breakpoint) */
+    SECANT_LARGEST = 1,       /* FIT: the largest element */
+    SECANT_LEAST_INVERSE = 2, /* FIT: 1 / (the smallest element) */
+    SECANT_MAXIMA = 3,
     SECANT_SLOPE = SECANT_MAXIMA, /* s'g, with the smooth part's gradient */
     SECANT_SS,
     SECANT_XX,
@@ -44,10 +48,11 @@ enum {
     SECANT_YY,
     SECANT_SG,
     SECANT_YG,
-    SECANT_YEY, /* also, from a sweep that adapts E, y'Ey with the new E and of_y.unit */
+    SECANT_YEY,
     SECANT_SES,
     SECANT_SY_PREVIOUS,
-    SECANT_ROWS /* from here, groups of `count` products with rows of S or Y */
+    SECANT_ROWS, /* from here, groups of `count` products with rows of S or Y */
+    SECANT_ADAPTED_YEY = SECANT_YEY /* a sweep that adapts E: y'Ey with the new E and of_y.unit */
 };
 
 /* The long vectors of one solve. With a box, "g" in a product means the projected pseudo-gradient:

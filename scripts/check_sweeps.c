@@ -74,7 +74,7 @@ static double check(int isa, int threads, int mode)
     const double *record = secant_sweep(&space, &task);
     for (int i = 0; i < N; i++)
         change[i] = g[i] - space.g[i];
-    expect("max |g|", record[SECANT_DIP], 1);
+    expect("max |g|", record[SECANT_G_MAX], 1);
     expect("y'y", record[SECANT_YY], dot(change, change));
     for (int j = 0; j < PAIRS; j++) {
         expect("S'g", record[SECANT_ROWS + j], dot(s[j], g));
@@ -101,7 +101,7 @@ static double check(int isa, int threads, int mode)
     }
     expect("the trial's error", worst, 0);
     expect("g's", record[SECANT_SLOPE], dot(space.g, step));
-    expect("a breakpoint's presence", record[SECANT_DIP] > 0, boxed);
+    expect("a breakpoint's presence", record[SECANT_WALL] > 0, boxed);
     return record[SECANT_SS];
 }
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from hypothesis import strategies as st
 
+from secant._base.machine import instruction_set
+from secant._core.h0 import H0
 from secant._core.history import History
 from secant._core.workspace import Workspace
-from secant._machine import instruction_set
 
 # Below the memory, around each vector width, and across a block and a chunk.
 sizes = st.sampled_from([1, 2, 3, 5, 7, 8, 9, 17, 33])
@@ -28,8 +29,9 @@ class Walk:
         return self.work.d.copy()
 
 
-def new_workspace(n, memory, single=False, threads=1):
-    return Workspace((n,), History(n, memory, single), instruction_set(), threads, None)
+def new_workspace(n, memory, single=False, threads=1, h0=None):
+    history = History(n, memory, single, h0 or H0())
+    return Workspace((n,), history, instruction_set(), threads, None)
 
 
 def move(work, s, g):
@@ -51,9 +53,9 @@ def random_pairs(rng, n, count, definite=True):
     return pairs
 
 
-def walk(pairs, g, memory, *, whole_gram=False, single=False, y_scale=1.0):
+def walk(pairs, g, memory, *, whole_gram=False, single=False, y_scale=1.0, h0=None):
     """A workspace that has taken these steps, and ends with the gradient g."""
-    work = new_workspace(g.size, memory, single)
+    work = new_workspace(g.size, memory, single, h0=h0)
     work.whole_gram = whole_gram
     gradients = [g]
     for _, y in reversed(pairs):

@@ -7,8 +7,9 @@ import pytest
 from matplotlib import pyplot
 
 import secant
-from secant import _flags, problems
+from secant import problems
 from secant.__main__ import main
+from secant._native import flags
 
 
 @pytest.fixture
@@ -185,7 +186,7 @@ def test_a_missing_matplotlib_is_reported_before_the_solve(run, monkeypatch):
 )
 def test_flags_prints_what_is_asked(run, monkeypatch, option, printed):
     for name in ("compiler_flags", "linker_flags", "fortran_module"):
-        monkeypatch.setattr(_flags, name, lambda name=name: name)
+        monkeypatch.setattr(flags, name, lambda name=name: name)
     assert run(f"flags {option}") == (0, printed + "\n", "")
 
 

@@ -173,5 +173,5 @@ static bool add_packages(void)
 
 PyObject *secant_import_bridge(void)
 {
-    return add_packages() ? py.PyImport_ImportModule("secant._embed") : NULL;
+    return add_packages() ? py.PyImport_ImportModule("secant._native.embed") : NULL;
 }

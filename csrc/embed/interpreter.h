@@ -58,7 +58,7 @@ typedef struct {
 int secant_enter(secant_visit *visit);
 void secant_leave(const secant_visit *visit);
 
-/* During a visit: secant._embed, or NULL with an exception set. */
+/* During a visit: secant._native.embed, or NULL with an exception set. */
 PyObject *secant_import_bridge(void);
 
 #endif

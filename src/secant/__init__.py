@@ -5,43 +5,45 @@ import typing as _typing
 
 # Each name loads its module on first use, so that importing the package costs next to nothing.
 _HOMES = {
-    "Bounds": "_bounds",
-    "GradientCheck": "_check_gradient",
-    "InverseHessian": "_inverse_hessian",
+    "Auto": "_methods.auto.method",
+    "Bounds": "_inputs.bounds",
+    "GradientCheck": "_api.check_gradient",
+    "InverseHessian": "_run.inverse_hessian",
     "LBFGS": "_methods.lbfgs",
     "LMBFGS": "_methods.lmbfgs",
     "LSR1": "_methods.lsr1",
     "METHODS": "_methods",
-    "Optimizer": "_optimizer",
+    "Optimizer": "_api.optimizer",
     "RLBFGS": "_methods.rlbfgs",
     "RLBFGSSW": "_methods.rlbfgs",
-    "Result": "_result",
-    "Snapshot": "_result",
-    "Status": "_status",
+    "Result": "_run.result",
+    "Snapshot": "_run.result",
+    "Status": "_verdict.status",
     "TRLBFGS": "_methods.tr_lbfgs",
-    "check_gradient": "_check_gradient",
-    "minimize": "_minimize",
-    "plot": "_plot",
+    "check_gradient": "_api.check_gradient",
+    "minimize": "_api.minimize",
+    "plot": "_api.plot",
 }
 
 if _typing.TYPE_CHECKING:
-    from secant._bounds import Bounds as Bounds
-    from secant._check_gradient import GradientCheck as GradientCheck
-    from secant._check_gradient import check_gradient as check_gradient
-    from secant._inverse_hessian import InverseHessian as InverseHessian
+    from secant._api.check_gradient import GradientCheck as GradientCheck
+    from secant._api.check_gradient import check_gradient as check_gradient
+    from secant._api.minimize import minimize as minimize
+    from secant._api.optimizer import Optimizer as Optimizer
+    from secant._api.plot import plot as plot
+    from secant._inputs.bounds import Bounds as Bounds
     from secant._methods import METHODS as METHODS
+    from secant._methods.auto.method import Auto as Auto
     from secant._methods.lbfgs import LBFGS as LBFGS
     from secant._methods.lmbfgs import LMBFGS as LMBFGS
     from secant._methods.lsr1 import LSR1 as LSR1
     from secant._methods.rlbfgs import RLBFGS as RLBFGS
     from secant._methods.rlbfgs import RLBFGSSW as RLBFGSSW
     from secant._methods.tr_lbfgs import TRLBFGS as TRLBFGS
-    from secant._minimize import minimize as minimize
-    from secant._optimizer import Optimizer as Optimizer
-    from secant._plot import plot as plot
-    from secant._result import Result as Result
-    from secant._result import Snapshot as Snapshot
-    from secant._status import Status as Status
+    from secant._run.inverse_hessian import InverseHessian as InverseHessian
+    from secant._run.result import Result as Result
+    from secant._run.result import Snapshot as Snapshot
+    from secant._verdict.status import Status as Status
 
     __version__: str
 else:

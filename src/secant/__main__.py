@@ -229,7 +229,7 @@ def _compare(arguments: argparse.Namespace) -> int:
 
 
 def _flags(arguments: argparse.Namespace) -> int:
-    from secant._flags import compiler_flags, fortran_module, linker_flags
+    from secant._native.flags import compiler_flags, fortran_module, linker_flags
 
     asked = (
         (arguments.cflags, compiler_flags),

@@ -1,10 +1,26 @@
+caches = []
+foreach folder : [
+  '_api',
+  '_base',
+  '_checkpoints',
+  '_inputs',
+  '_methods',
+  '_methods/auto',
+  '_native',
+  '_run',
+  '_verdict',
+  'problems',
+]
+  caches += folder / '__pycache__'
+endforeach
+
 install_subdir(
   '.',
   install_dir: py.get_install_dir() / 'secant',
   install_tag: 'python-runtime',
   strip_directory: true,
   exclude_files: ['meson.build'],
-  exclude_directories: ['_core', '__pycache__', '_methods/__pycache__', 'problems/__pycache__'],
+  exclude_directories: ['_core', '__pycache__'] + caches,
 )
 
 subdir('_core')

@@ -15,7 +15,6 @@ import multiprocessing
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -24,14 +23,12 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from scipy.sparse.linalg import LinearOperator
 
 from secant import InverseHessian, Result, Snapshot, Status
-from secant._arrays import Vector, as_real_array
-from secant._checks import at_least_zero, callable_or_none, real_number, whole_number
-from secant._core.workspace import Workspace
-from secant._limits import DEFAULT_MAX_EVALUATIONS, Limits
-from secant._minimize import drive
-from secant._objective import DifferenceOptions, Objective
-from secant._setup import Surroundings, start_run
-from secant._watch import Watch
+from secant._api.minimize import drive
+from secant._base.arrays import Vector, as_real_array
+from secant._base.checks import at_least_zero, callable_or_none, real_number, whole_number
+from secant._inputs.limits import DEFAULT_MAX_EVALUATIONS, Limits
+from secant._run.objective import DifferenceOptions, Objective
+from secant._run.setup import Surroundings, start_run
 
 __all__ = ["fmin_l_bfgs_b", "lbfgsb"]
 
@@ -103,12 +100,12 @@ def lbfgsb(
         max_evaluations=_limit("maxfun", DEFAULT_MAX_EVALUATIONS if maxfun is None else maxfun, 1),
     )
     memory = None if maxcor is None else whole_number("maxcor", maxcor, 1)
-    watch = Watch() if maxls is None else _CappedWatch(trials=whole_number("maxls", maxls, 1))
+    trials = math.inf if maxls is None else whole_number("maxls", maxls, 1)
     observer = None if callback is None else _Observer(callback)
     fun, jac = _rejoin(fun, jac)
     with _open_map(workers if jac is None else None) as mapper:
         jac = DifferenceOptions(eps, finite_diff_rel_step, mapper) if jac is None else jac
-        result = _solve(Objective(fun, args, jac), x0, bounds, memory, limits, watch, observer)
+        result = _solve(Objective(fun, args, jac), x0, bounds, memory, limits, trials, observer)
     return _translate(result, stopped=observer is not None and observer.stopped)
 
 
@@ -234,32 +231,22 @@ class _Observer:
             raise
 
 
-@dataclass
-class _CappedWatch(Watch):
-    """Also gives up on a search after so many trials."""
-
-    trials: int = 1
-
-    def rejected(self, work: Workspace) -> bool:
-        return super().rejected(work) and self.rejections < self.trials
-
-
 def _solve(
     objective: Objective,
     x0: ArrayLike,
     bounds: Any,
     memory: int | None,
     limits: Limits,
-    watch: Watch,
+    trials: float,
     observer: _Observer | None,
 ) -> Result:
-    """`secant.minimize`, which has no option for the watch."""
+    """`secant.minimize`, which has no cap on the trials of a search."""
     bounds = list(bounds) if isinstance(bounds, tuple) else bounds  # in SciPy, always pairs
     run = start_run(x0, limits, Surroundings(observer), memory=memory, bounds=bounds)
-    run.watch = watch
+    run.verdict.cap_searches(trials)
     result = drive(run, objective.bind(run, budget_name="maxfun"))
-    if run.differences:  # none can be taken along a fixed variable, and SciPy says so
-        result.jac.flat[run.differences.lower == run.differences.upper] = math.nan
+    if objective.differences:  # none can be taken along a fixed variable, and SciPy says so
+        result.jac.flat[objective.differences.lower == objective.differences.upper] = math.nan
     return result
 
 

@@ -47,9 +47,9 @@ DAMAGE = {
     "too many pairs": lambda path: rewrite(path, lambda h: h["history"].update(count=99)),
     "negative pairs": lambda path: rewrite(path, lambda h: h["history"].update(count=-1)),
     "unknown method": lambda path: rewrite(path, lambda h: h["layout"].update(method="newton")),
-    "unknown status": lambda path: rewrite(path, lambda h: h["run"].update(status=77)),
-    "wrong type": lambda path: rewrite(path, lambda h: h["run"].update(nit="three")),
-    "missing field": lambda path: rewrite(path, lambda h: h["workspace"].pop("f")),
+    "unknown status": lambda path: rewrite(path, lambda h: h["verdict"].update(status=77)),
+    "wrong type": lambda path: rewrite(path, lambda h: h["counts"].update(nit="three")),
+    "missing field": lambda path: rewrite(path, lambda h: h["workspace"]["point"].pop("f")),
     "short array": lambda path: rewrite(path, **{"g.npy": b"\x93NUMPY"}),
 }
 
@@ -66,8 +66,8 @@ def test_an_unusable_file_gets_a_clear_error_and_is_left_alone(path, damage):
 
 
 def test_a_newer_file_says_so(path):
-    rewrite(path, lambda header: header.update(version=2))
-    with pytest.raises(ValueError, match=r"format 2, which is newer .* upgrade Secant"):
+    rewrite(path, lambda header: header.update(version=99))
+    with pytest.raises(ValueError, match=r"format 99, which is newer .* upgrade Secant"):
         Optimizer.load(path)
 
 

@@ -24,7 +24,7 @@ from objectives import (
 
 import secant
 from secant import Optimizer, Status
-from secant._run import Run
+from secant._verdict.verdict import Verdict
 
 
 @pytest.fixture
@@ -125,14 +125,14 @@ def test_a_run_by_differences_resumes_at_its_level(path):
 
 @pytest.mark.parametrize("where", ["objective", "solver"])
 def test_ctrl_c_saves_the_very_last_evaluation(method, path, where, monkeypatch):
-    count, moved = itertools.count(), Run._moved
+    count, moved = itertools.count(), Verdict.moved
 
     def interrupt(here):
         if here == where and next(count) == 9:
             signal.raise_signal(signal.SIGINT)
 
     fun = Recorder(lambda x: interrupt("objective") or rosenbrock(x))
-    monkeypatch.setattr(Run, "_moved", lambda *a: interrupt("solver") or moved(*a))
+    monkeypatch.setattr(Verdict, "moved", lambda *a: interrupt("solver") or moved(*a))
     with pytest.raises(KeyboardInterrupt) as caught:
         solve(fun, ROSENBROCK_START, method=method, checkpoint=path)
     assert Optimizer.load(path).result.nfev == caught.value.secant_result.nfev >= 9
@@ -236,8 +236,9 @@ def test_a_new_max_step_holds_for_the_very_next_trial(method, path):
 
 
 VICTIM = """
-import os, signal, sys, secant, secant._autosave
-secant._autosave._LOST_SHARE, secant._autosave._SAVING_SHARE = 0.0, 1e99  # save at every chance
+import os, signal, sys, secant
+from secant._checkpoints import autosave
+autosave._LOST_SHARE, autosave._SAVING_SHARE = 0.0, 1e99  # save at every chance
 problem = secant.problems.get("MSA", 2500)
 calls_left = int(sys.argv[3])
 

@@ -36,22 +36,22 @@ def test_a_boxed_step_is_the_masked_recursion_projected(seed, n, with_l1):
         slope = np.vectorize(steepest_feasible_slope)(x, g, lower, upper, weight)
         on_wall = (x == lower) | (x == upper) | ((x == 0) & (weight > 0))
         moves = ~on_wall | (slope != 0)
-        assert work.g_max == abs(np.clip(slope, x - upper, x - lower)).max()
+        assert work.point.g_max == abs(np.clip(slope, x - upper, x - lower)).max()
 
         work.newton_step(1.0)
         d = -oracles.two_loop(pairs, 1.0 * moves, slope) * moves
         trial = np.clip(x + d, lower, upper)
         trial[(weight > 0) & (trial * np.where(x == 0, -slope, x) < 0)] = 0
         np.testing.assert_allclose(work.x_trial, trial, atol=1e-9)
-        assert work.penalty == pytest.approx(weight @ abs(trial))
-        assert work.slope == pytest.approx(slope @ (trial - x), abs=1e-9)
+        assert work.step.penalty == pytest.approx(weight @ abs(trial))
+        assert work.step.slope == pytest.approx(slope @ (trial - x), abs=1e-9)
         cut = (abs(trial - (x + d)) > 1e-9) & (trial != x)
         if cut.any():
-            assert work.breakpoint == pytest.approx(((trial - x)[cut] / d[cut]).min())
+            assert work.step.breakpoint == pytest.approx(((trial - x)[cut] / d[cut]).min())
 
         s = work.x_trial - x
         work.measure(0.0, hessian * (work.x_trial - target))
         work.accept()
-        if work.pair_gamma and work.step_norm > 1e-6:
+        if work.pair.gamma and work.step.length > 1e-6:
             work.remember()
             pairs.append((s, work.g - g))

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from oracles import assert_close, long_sizes, memories, random_walk, seeds
 
 from secant._core.bfgs_model import BfgsModel
+from secant._core.h0 import FittedDiagonal
 
 pytestmark = pytest.mark.usefixtures("isa")
 step_counts = st.integers(1, 30)
@@ -73,11 +74,10 @@ def test_a_pair_mixed_with_the_one_before_has_its_rows_and_products(seed, n, mem
 
 @given(seeds, long_sizes, memories, step_counts)
 def test_fitted_diagonal_is_the_least_squares_one(seed, n, memory, steps):
-    walk = random_walk(seed, n, memory, steps)
-    walk.work.history.add_diagonal()
+    walk = random_walk(seed, n, memory, steps, h0=FittedDiagonal(n))
     low, high = walk.work.fit_diagonal(0.0)
     expected = sum(s * y for s, y in walk.pairs) / sum(y * y for _, y in walk.pairs)
-    np.testing.assert_allclose(walk.work.history.diagonal, expected, rtol=1e-12)
+    np.testing.assert_allclose(walk.work.history.h0.diagonal, expected, rtol=1e-12)
     assert (low, high) == pytest.approx((expected.min(), expected.max()))
 
 

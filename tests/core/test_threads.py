@@ -9,7 +9,7 @@ import pytest
 from objectives import assert_identical, bowl, solve
 
 import secant
-from secant._machine import default_threads
+from secant._base.machine import default_threads
 
 START = np.cos(np.arange(70_001))
 

@@ -23,9 +23,9 @@ def search(line, t, c1, c2):
     while True:
         f, slope = line(state.t)
         trials += 1
-        work = SimpleNamespace(t=state.t, trial_f=f, trial_slope=slope * state.t)
-        if state.ends(work, SimpleNamespace(c1=c1, c2=c2)):
-            return work.t, trials
+        step, trial = SimpleNamespace(t=state.t), SimpleNamespace(f=f, slope=slope * state.t)
+        if state.ends(step, trial, SimpleNamespace(c1=c1, c2=c2)):
+            return step.t, trials
 
 
 @pytest.mark.parametrize(

@@ -1,21 +1,15 @@
 cimport numpy as cnp
 
+from secant._core.h0 cimport H0
+
 
 cdef class History:
     cdef readonly Py_ssize_t n
     cdef readonly int memory, count, hidden, complete
     cdef readonly long long version
     cdef readonly bint single
-    cdef public double gamma
-    cdef double hidden_gamma
-    cdef bint hidden_use_diagonal
-    cdef public bint use_diagonal
-    cdef public object preconditioner
-    cdef readonly cnp.ndarray diagonal
-    # For a diagonal that adapts: fading sums of s²/sᵀy and y²/sᵀy, each as a mass times a vector
-    # of floats whose mean is 1.
-    cdef cnp.ndarray s_moment, y_moment
-    cdef double s_mass, y_mass
+    cdef readonly H0 h0
+    cdef bint has_yg  # Yᵀg is that of the current point
 
     cdef cnp.ndarray rows, pointers, matrices, vectors
     # By age, oldest first. A pair is its rows times their scales.

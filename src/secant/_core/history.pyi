@@ -1,9 +1,9 @@
-from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import NDArray
 
-from secant._arrays import Vector
+from secant._core.h0 import H0
+from secant._core.storage import Vector
 
 class History:
     n: int
@@ -13,14 +13,8 @@ class History:
     complete: int
     version: int
     single: bool
-    gamma: float
-    curvature: float
-    use_diagonal: bool
-    preconditioner: Callable[[Vector], Vector] | None
-    diagonal: Vector | None
-    def __init__(self, n: int, memory: int, single: bool) -> None: ...
-    def add_diagonal(self) -> None: ...
-    def add_moments(self) -> None: ...
+    h0: H0
+    def __init__(self, n: int, memory: int, single: bool, h0: H0) -> None: ...
     def forget(self) -> None: ...
     def recall(self) -> None: ...
     def pair(self, i: int) -> tuple[Vector, Vector]: ...

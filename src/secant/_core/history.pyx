@@ -15,14 +15,14 @@ cdef class History:
     """The newest pairs, and the matrix H₀ that they update.
 
     The upper triangle of SᵀY is always current. The rest of SᵀY, SᵀS and YᵀY is current for the
-    oldest `complete` pairs. H₀ is `gamma` times the identity, the diagonal or the preconditioner.
+    oldest `complete` pairs.
     """
 
-    def __init__(self, Py_ssize_t n, int memory, bint single):
+    def __init__(self, Py_ssize_t n, int memory, bint single, H0 h0 not None):
         self.n = n
         self.memory = memory
         self.single = single
-        self.gamma = 1.0
+        self.h0 = h0
         # A sweep that stores a row also writes its padding, so no page is touched early.
         self.rows = long_rows(2 * memory, n, np.float32 if single else np.float64, None)
         self.pointers = np.empty(2 * memory, np.intp)
@@ -40,35 +40,17 @@ cdef class History:
         self.sg = self.y_scale + memory
         self.yg = self.sg + memory
 
-    @property
-    def curvature(self):
-        """1/γ: the scale of B₀."""
-        return 1 / self.gamma
-
-    def add_diagonal(self):
-        self.diagonal = long_rows(1, self.n, padding=1.0)[0]
-        self.diagonal[:] = 1.0
-
-    def add_moments(self):
-        """Add a diagonal that can adapt."""
-        self.add_diagonal()
-        moments = long_rows(2, self.n, np.float32, padding=1.0)
-        moments[:] = 1.0
-        self.s_moment, self.y_moment = moments
-
     def forget(self):
         """Start again with no pairs. Until a new one comes, `recall` brings them back."""
-        if self.count:
-            self.hidden, self.hidden_gamma = self.count, self.gamma
-            self.hidden_use_diagonal = self.use_diagonal
+        self.h0.forget(self.count > 0)
+        self.hidden = self.count or self.hidden
         self.count = self.complete = 0
-        self.s_mass = self.y_mass = 0
         self.version += 1
 
     def recall(self):
         if self.hidden:
-            self.count, self.hidden, self.gamma = self.hidden, 0, self.hidden_gamma
-            self.use_diagonal = self.hidden_use_diagonal
+            self.count, self.hidden = self.hidden, 0
+            self.h0.recall()
             self.version += 1
 
     cdef int push(self) noexcept:
@@ -127,14 +109,7 @@ cdef class History:
             "count": self.count,
             "hidden": self.hidden,
             "complete": self.complete,
-            "gamma": self.gamma,
-            "hidden_gamma": self.hidden_gamma,
-            "use_diagonal": self.use_diagonal,
-            "hidden_use_diagonal": self.hidden_use_diagonal,
-            "has_diagonal": self.diagonal is not None,
-            "has_moments": self.s_moment is not None,
-            "s_mass": self.s_mass,
-            "y_mass": self.y_mass,
+            "has_yg": self.has_yg,
         }
 
     def restore(self, scalars):
@@ -142,18 +117,8 @@ cdef class History:
         count, hidden, complete = scalars["count"], scalars["hidden"], scalars["complete"]
         if not (0 <= complete <= count <= self.memory and 0 <= hidden <= self.memory):
             raise ValueError("its pair counts do not fit its memory")
-        uses_diagonal = scalars["use_diagonal"] or scalars["hidden_use_diagonal"]
-        if uses_diagonal and not scalars["has_diagonal"]:
-            raise ValueError("its diagonal is missing")
         self.count, self.hidden, self.complete = count, hidden, complete
-        self.gamma, self.use_diagonal = scalars["gamma"], scalars["use_diagonal"]
-        self.hidden_gamma = scalars["hidden_gamma"]
-        self.hidden_use_diagonal = scalars["hidden_use_diagonal"]
-        self.s_mass, self.y_mass = scalars["s_mass"], scalars["y_mass"]
-        if scalars["has_moments"] and self.s_moment is None:
-            self.add_moments()
-        if scalars["has_diagonal"] and self.diagonal is None:
-            self.add_diagonal()
+        self.has_yg = scalars["has_yg"]
         for i in range(max(count, hidden)):
             zero_padding(self.row(self.s[i]))
             zero_padding(self.row(self.y[i]))
@@ -161,9 +126,7 @@ cdef class History:
 
     def long_arrays(self):
         """Views of the vectors in use, by name."""
-        arrays = {} if self.diagonal is None else {"diagonal": self.diagonal}
-        if self.s_moment is not None:
-            arrays |= {"s_moment": self.s_moment, "y_moment": self.y_moment}
+        arrays = self.h0.vectors()
         for i in range(max(self.count, self.hidden)):
             arrays[f"s{i}"] = self.row(self.s[i])
             arrays[f"y{i}"] = self.row(self.y[i])
@@ -173,10 +136,7 @@ cdef class History:
         return {"gram": self.matrices, "per_pair": self.vectors}
 
     def copy_pairs(self, History source not None):
-        """Take the newest pairs of `source`, which has the same n and precision.
-
-        Its scale γ comes too, and its diagonal if both histories have one that adapts.
-        """
+        """Take the newest pairs of `source`, which has the same n and precision."""
         cdef int count = min(source.count, self.memory)
         cdef int skipped = source.count - count
         self.count, self.hidden, self.complete = count, 0, 0
@@ -186,23 +146,7 @@ cdef class History:
             zero_padding(self.row(self.y[i]))
             self.row(self.s[i])[:] = source.row(source.s[skipped + i])
             self.row(self.y[i])[:] = source.row(source.y[skipped + i])
-        if source.s_moment is not None and self.s_moment is not None:
-            self.diagonal[:], self.use_diagonal = source.diagonal, source.use_diagonal
-            self.s_moment[:], self.s_mass = source.s_moment, source.s_mass
-            self.y_moment[:], self.y_mass = source.y_moment, source.y_mass
-        self.gamma = source.gamma
+        self.h0.inherit(source.h0)
         kept = slice(skipped, source.count)
         self.vectors[:, :count] = source.vectors[:, kept]
         self.matrices[:, :count, :count] = source.matrices[:, kept, kept]
-
-    def __reduce__(self):
-        arrays = {**self.long_arrays(), **self.short_arrays()}
-        return History, (self.n, self.memory, self.single), (
-            self.scalars(), arrays, self.preconditioner
-        )
-
-    def __setstate__(self, state):
-        scalars, arrays, self.preconditioner = state
-        self.restore(scalars)
-        for name, array in {**self.long_arrays(), **self.short_arrays()}.items():
-            array[...] = arrays[name]

@@ -36,9 +36,9 @@ cdef class Model:
         self.work.complete_gram()
         cdef History history = self.work.history
         cdef Py_ssize_t i, j, at, m = history.memory, k = history.count - first
-        cdef double both, per_curvature = 1 / curvature, per_g = 1 / self.work.g_norm
+        cdef double both, per_curvature = 1 / curvature, per_g = 1 / self.work.point.g_norm
         self.count, self.first = k, first
-        self.curvature, self.length = curvature, self.work.g_norm / curvature
+        self.curvature, self.length = curvature, self.work.point.g_norm / curvature
         for i in range(k):
             self.s_weight[i] = 1 / sqrt(history.ss[(first + i) * (m + 1)])
             self.sg[i] = history.sg[first + i] * self.s_weight[i] * per_g

@@ -1,7 +1,7 @@
 from collections.abc import Callable
 
-from secant._arrays import Shape, Vector
 from secant._core.history import History
+from secant._core.storage import Shape, Vector
 from secant._core.sweeper import Sweeper
 
 class Points(Sweeper):

@@ -15,8 +15,6 @@ cdef class Sweeper:
     cdef double* a
     cdef double* b
     cdef double* alpha
-    # If not zero, γ is to be this over ŷᵀEŷ, once the sweep that adapts E has summed it.
-    cdef double gamma_to_fit
 
     cdef const double* run(self, secant_sweep_kind kind) except NULL
     cdef void aim(self, double scale, bint from_gradient, bint use_a, bint use_b) noexcept

@@ -4,7 +4,7 @@ import numpy as np
 
 from secant._core.storage cimport address
 from secant._core.sweeps cimport (
-    SECANT_MAXIMA, SECANT_PRODUCTS, SECANT_ROWS, SECANT_YEY, secant_fit_to_cache, secant_isa_name,
+    SECANT_MAXIMA, SECANT_PRODUCTS, SECANT_ROWS, secant_fit_to_cache, secant_isa_name,
     secant_isa_usable, secant_products_batch, secant_records_size, secant_sweep,
 )
 
@@ -61,6 +61,7 @@ cdef class Sweeper:
         if reduction is not None:
             self.space.reduce = reduce_record
             self.space.context = <void*> self
+        history.h0.attach(&self.space)
         self.task.s = history.s
         self.task.y = history.y
 
@@ -68,11 +69,7 @@ cdef class Sweeper:
         cdef const double* record
         self.task.kind = kind
         self.task.count = self.history.count
-        if self.history.diagonal is not None:
-            self.space.diagonal = address(self.history.diagonal)
-        if self.history.s_moment is not None:
-            self.space.s_moment = <float*> address(self.history.s_moment)
-            self.space.y_moment = <float*> address(self.history.y_moment)
+        cdef bint writes_pair = self.task.pending.y != NULL
         if self.space.n < LEAST_N_TO_RELEASE_GIL:
             record = secant_sweep(&self.space, &self.task)
         else:
@@ -81,8 +78,8 @@ cdef class Sweeper:
         if record == NULL:
             error, self.error = self.error, None
             raise error
-        if self.gamma_to_fit and self.task.pending.y == NULL:
-            self.history.gamma, self.gamma_to_fit = self.gamma_to_fit / record[SECANT_YEY], 0
+        if writes_pair and self.task.pending.y == NULL:
+            self.history.h0.pair_written(record)
         return record
 
     cdef void aim(self, double scale, bint from_gradient, bint use_a, bint use_b) noexcept:

@@ -1,4 +1,4 @@
-from secant._arrays import Vector
+from secant._core.storage import Vector
 from secant._core.sweeper import Sweeper
 
 def apply_inverse(sweeper: Sweeper, v: Vector) -> Vector: ...

@@ -5,6 +5,7 @@ c = R⁻ᵀ(Dα − Yᵀr), and Hg = r + Sc. A pair without positive curvature i
 """
 
 from secant._core.dense cimport add_scaled, dot, power_of_two_near
+from secant._core.h0 cimport H0
 from secant._core.history cimport History
 from secant._core.storage cimport address
 from secant._core.sweeps cimport SECANT_RESIDUAL, SECANT_ROWS, SECANT_STEP
@@ -37,6 +38,7 @@ cdef void second_loop(
 cdef int aim_at_newton_step(Sweeper sweeper, const double* sg, object d) except -1:
     """Leave r in d, and set up the STEP sweep that turns it into −Hg."""
     cdef History history = sweeper.history
+    cdef H0 h0 = history.h0
     cdef int count = history.count
     cdef double* alpha = sweeper.alpha
     for i in range(count):
@@ -44,19 +46,19 @@ cdef int aim_at_newton_step(Sweeper sweeper, const double* sg, object d) except 
     first_loop(history.sy, history.memory, count, alpha)
 
     # The sweep may itself settle γ, so it runs with a power of two, whose choice changes no bit.
-    cdef double rough_gamma = power_of_two_near(history.gamma)
-    sweeper.task.use_diagonal = history.use_diagonal
-    cdef double scale = rough_gamma if history.preconditioner is None else 1.0
+    cdef double rough_gamma = power_of_two_near(h0.gamma)
+    sweeper.task.use_diagonal = h0.uses_diagonal
+    cdef double scale = rough_gamma if h0.operator is None else 1.0
     for i in range(count):
         sweeper.b[i] = -scale * alpha[i]
     sweeper.aim(scale, True, False, True)
-    if history.preconditioner is not None:
+    if h0.operator is not None:
         sweeper.run(SECANT_RESIDUAL)
-        d[:] = history.preconditioner(d)
+        d[:] = h0.operator(d)
         sweeper.aim(rough_gamma, False, False, False)
     cdef const double* yr = sweeper.run(SECANT_RESIDUAL) + SECANT_ROWS
 
-    cdef double correction = history.gamma / rough_gamma
+    cdef double correction = h0.gamma / rough_gamma
     for i in range(count):
         sweeper.a[i] = correction * yr[i] * history.y_scale[i]
     second_loop(history.sy, history.memory, count, alpha, sweeper.a)

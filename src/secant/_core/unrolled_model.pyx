@@ -45,7 +45,7 @@ cdef class UnrolledModel(Model):
         self.assemble_gram()
         self.unroll()
         self.predicted = self.steihaug(radius / self.length, tolerance)
-        self.predicted *= self.length * self.work.g_norm
+        self.predicted *= self.length * self.work.point.g_norm
         self.place(self.z[self.size - 1], self.z, self.z + self.count)
 
     cdef void assemble_gram(self) noexcept nogil:

@@ -1,4 +1,16 @@
-"""What a method works with: it places a trial, reads scalars about it, and accepts it or not."""
+"""What a method works with: it places a trial, reads scalars about it, and accepts it or not.
+
+The order of calls, and the record that each one fills:
+
+1. Place a trial, with `newton_step`, `place`, `stay` or a model's step. This fills `step`.
+2. The run evaluates it. `note` fills `trial.f` alone; `measure` fills `trial` and `pair`.
+3. Optionally, for a measured trial, `accept` it. This fills `point` and `best`.
+4. Optionally, for a measured trial, `remember` its pair, and then optionally `fit_h0` to it.
+
+`step`, `trial` and `pair` describe the same trial from 2 until the next 1, through 3 and 4.
+A remembered pair's rows are written by the next 1, or by `settle`; nothing else may change x,
+g or the trial's vectors before then. `keep_trial` and `restore_trial` belong between 2 and 3.
+"""
 
 import numpy as np
 
@@ -7,14 +19,15 @@ from libc.math cimport INFINITY, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy
 
 from secant._core.dense cimport power_of_two_near
+from secant._core.h0 cimport H0
 from secant._core.history cimport History
 from secant._core.storage cimport address
 from secant._core.sweeps cimport (
-    SECANT_COUNT, SECANT_DIP, SECANT_FIT, SECANT_GG, SECANT_MAXIMA, SECANT_MEASURE, SECANT_NUDGE,
-    SECANT_PEAK, SECANT_PENALTY, SECANT_PENALTY_CHANGE, SECANT_PRODUCTS,
-    SECANT_ROWS, SECANT_SES, SECANT_SG, SECANT_SIFT, SECANT_SLOPE, SECANT_SS, SECANT_STEP,
-    SECANT_SY, SECANT_SY_PREVIOUS, SECANT_XX, SECANT_YEY, SECANT_YG, SECANT_YY,
-    secant_moment_update, secant_pending,
+    SECANT_COUNT, SECANT_FIT, SECANT_G_MAX, SECANT_GG, SECANT_LARGEST, SECANT_LEAST_INVERSE,
+    SECANT_MAXIMA, SECANT_MEASURE, SECANT_MOVE, SECANT_NUDGE, SECANT_PENALTY,
+    SECANT_PENALTY_CHANGE, SECANT_PRODUCTS, SECANT_PROJECTED_MAX, SECANT_ROWS, SECANT_SES,
+    SECANT_SG, SECANT_SIFT, SECANT_SLOPE, SECANT_SS, SECANT_STEP, SECANT_SY, SECANT_SY_PREVIOUS,
+    SECANT_WALL, SECANT_XX, SECANT_YEY, SECANT_YG, SECANT_YY, secant_pending,
 )
 from secant._core.two_loop cimport aim_at_newton_step
 
@@ -30,26 +43,17 @@ cdef double SAFE_RANGE = 1e100
 cdef double LEAST_MOVE = 1e-30
 
 
-cdef secant_moment_update plan_moment(
-    double* mass, double norm, double sy, double fade, double floor, double dimension
-) noexcept:
-    """Add v²/sᵀy to a fading sum, for a vector v of this norm."""
-    cdef double old = fade * mass[0], new = norm / sy * norm
-    cdef double share = 1 / (1 + old / new) if 0 < new < INFINITY else 0
-    mass[0] = old + new if share else old
-    return secant_moment_update(1 - share, share * dimension, 1 / norm, share * floor)
-
-
 cdef class Workspace(Points):
-    """The current point, one trial, and the history. workspace.pxd lists what can be read."""
+    """The current point, one trial, and the history."""
 
     def __init__(self, tuple shape, History history, int isa, int threads, reduction):
         super().__init__(shape, history, isa, threads, reduction)
         self.stride = history.memory + 1
         self.product_table = np.zeros((PRODUCT_ROWS, self.stride))
         self.products = address(self.product_table)
-        self.max_step = self.lowest_f = INFINITY
-        self.unit = 1.0
+        self.max_step = INFINITY
+        self.point, self.step, self.trial, self.pair = Point(), Step(), Trial(), Pair()
+        self.best, self.kept = Best(), Kept()
 
     # ---- Placing a trial ----
 
@@ -80,22 +84,23 @@ cdef class Workspace(Points):
             margin = min(1e7 * margin, 0.5)
             self.aim(1.0, False, False, False)
             record = self.run(SECANT_STEP)
-        self.t = self.task.t
-        self.penalty = record[SECANT_PENALTY]
-        self.penalty_change = record[SECANT_PENALTY_CHANGE]
-        self.slope = record[SECANT_SLOPE] + self.penalty_change
-        self.step_norm = sqrt(record[SECANT_SS])
-        self.x_norm = sqrt(record[SECANT_XX])
-        self.breakpoint = 1 / record[SECANT_DIP] if record[SECANT_DIP] > 0 else INFINITY
-        self.stuck = record[SECANT_PEAK] <= LEAST_MOVE * self.x_norm
+        cdef Step step = self.step
+        step.t = self.task.t
+        step.penalty = record[SECANT_PENALTY]
+        step.penalty_change = record[SECANT_PENALTY_CHANGE]
+        step.slope = record[SECANT_SLOPE] + step.penalty_change
+        step.length = sqrt(record[SECANT_SS])
+        step.origin_norm = sqrt(record[SECANT_XX])
+        step.breakpoint = 1 / record[SECANT_WALL] if record[SECANT_WALL] > 0 else INFINITY
+        step.stuck = record[SECANT_MOVE] <= LEAST_MOVE * step.origin_norm
         return 0
 
     # ---- Taking in the objective's answer ----
 
     cpdef note(self, double f):
         """Take the trial's f alone."""
-        self.trial_f = f if isfinite(f) else INFINITY
-        self.measured = False
+        self.trial.f = f if isfinite(f) else INFINITY
+        self.trial.measured = False
 
     def measure(self, double f, g):
         """Take the trial's f and g. False, with nothing done, if g must be converted first."""
@@ -107,94 +112,103 @@ cdef class Workspace(Points):
 
     cdef int take_gradient(self, double f, const double* gradient) except -1:
         self.task.v = gradient
-        self.task.unit = self.unit
+        self.task.unit = self.point.g_unit
         self.task.whole_gram = self.whole_gram
-        self.task.use_diagonal = self.weighs_pairs
+        self.task.use_diagonal = self.history.h0.weighs_pairs
         self.task.with_previous = self.mixes_pairs and self.history.count > 0
         cdef const double* record = self.run(SECANT_MEASURE)
         if not isfinite(record[SECANT_SLOPE]):
             self.note(INFINITY)
             return 0
-        cdef double steepest = record[SECANT_DIP]
-        if steepest > 0 and not 1 / SAFE_RANGE < steepest * self.unit < SAFE_RANGE:
+        cdef double steepest = record[SECANT_G_MAX]
+        if steepest > 0 and not 1 / SAFE_RANGE < steepest * self.task.unit < SAFE_RANGE:
             self.task.unit = 1 / power_of_two_near(steepest)
             record = self.run(SECANT_MEASURE)
 
-        self.trial_f = f if isfinite(f) else INFINITY
-        self.measured, self.accepted = True, False
-        self.trial_unit = self.task.unit
-        self.trial_g_max = record[SECANT_PEAK]
-        self.trial_g_norm = sqrt(record[SECANT_GG]) / self.trial_unit
-        self.trial_slope = record[SECANT_SLOPE] + self.penalty_change
-        self.sy = record[SECANT_SY]
-        self.y_norm = sqrt(record[SECANT_YY]) / self.trial_unit
-        self.pair_gamma = self.sy / self.y_norm / self.y_norm
-        if not (self.sy > -DBL_EPSILON * self.slope and 0 < self.pair_gamma < INFINITY):
-            self.pair_gamma = 0
-        if self.weighs_pairs:
-            y_ratio = record[SECANT_YY] / record[SECANT_YEY]
-            self.weighted_gamma = self.pair_gamma * y_ratio
-            self.diagonal_gain = log(y_ratio * (self.step_norm**2 / record[SECANT_SES]))
-            self.diagonal_gain = self.diagonal_gain if isfinite(self.diagonal_gain) else 0
+        cdef Trial trial = self.trial
+        trial.f = f if isfinite(f) else INFINITY
+        trial.measured, trial.accepted = True, False
+        trial.g_unit = self.task.unit
+        trial.g_max = record[SECANT_PROJECTED_MAX]
+        trial.g_norm = sqrt(record[SECANT_GG]) / trial.g_unit
+        trial.slope = record[SECANT_SLOPE] + self.step.penalty_change
+        self.take_pair(record)
         self.take_products(record)
         return 0
+
+    cdef void take_pair(self, const double* record) noexcept:
+        cdef Pair pair = self.pair
+        pair.sy = record[SECANT_SY]
+        pair.y_norm = sqrt(record[SECANT_YY]) / self.trial.g_unit
+        pair.gamma = pair.sy / pair.y_norm / pair.y_norm
+        if not (pair.sy > -DBL_EPSILON * self.step.slope and 0 < pair.gamma < INFINITY):
+            pair.gamma = 0
+        if self.task.use_diagonal:
+            y_ratio = record[SECANT_YY] / record[SECANT_YEY]
+            pair.weighted_gamma = pair.gamma * y_ratio
+            gain = log(y_ratio * (self.step.length**2 / record[SECANT_SES]))
+            pair.diagonal_gain = gain if isfinite(gain) else 0
 
     cdef void take_products(self, const double* record) noexcept:
         cdef History history = self.history
         cdef int i, count = history.count, stride = self.stride
+        cdef Pair pair = self.pair
         cdef const double* sums = record + SECANT_ROWS
         cdef double* table = self.products
         for i in range(count):
             table[S_G * stride + i] = sums[i] * history.s_scale[i]
             table[S_Y * stride + i] = sums[count + i] * history.s_scale[i]
         table[S_G * stride + count] = record[SECANT_SG]
-        table[S_Y * stride + count] = self.sy
+        table[S_Y * stride + count] = pair.sy
         if self.whole_gram:
             for i in range(count):
                 table[S_S * stride + i] = sums[2 * count + i] * history.s_scale[i]
                 table[Y_G * stride + i] = sums[3 * count + i] * history.y_scale[i]
                 table[Y_Y * stride + i] = sums[4 * count + i] * history.y_scale[i]
                 table[Y_S * stride + i] = sums[5 * count + i] * history.y_scale[i]
-            table[S_S * stride + count] = self.step_norm * self.step_norm
+            table[S_S * stride + count] = self.step.length * self.step.length
             table[Y_G * stride + count] = record[SECANT_YG]
-            table[Y_Y * stride + count] = self.y_norm * self.y_norm
-            table[Y_S * stride + count] = self.sy
-        self.s_overlap = self.y_overlap = self.previous_sy = 0
+            table[Y_Y * stride + count] = pair.y_norm * pair.y_norm
+            table[Y_S * stride + count] = pair.sy
+        pair.s_overlap = pair.y_overlap = pair.previous_sy = 0
         if self.task.with_previous:
-            self.previous_sy = history.sy[(count - 1) * <Py_ssize_t> (history.memory + 1)]
-            self.s_overlap = record[SECANT_SY_PREVIOUS] * history.y_scale[count - 1]
-            self.s_overlap /= self.previous_sy
-            self.y_overlap = table[S_Y * stride + count - 1] / self.previous_sy
+            pair.previous_sy = history.sy[(count - 1) * <Py_ssize_t> (history.memory + 1)]
+            pair.s_overlap = record[SECANT_SY_PREVIOUS] * history.y_scale[count - 1]
+            pair.s_overlap /= pair.previous_sy
+            pair.y_overlap = table[S_Y * stride + count - 1] / pair.previous_sy
 
     def keep_trial(self):
         """Set the measured trial aside, so that `restore_trial` can return to it."""
         self.add_kept()
         self.swap_kept()
-        self.kept_f, self.kept_slope, self.kept_step_norm = self.trial_f, self.slope, self.step_norm
+        self.kept.f = self.trial.f
+        self.kept.slope, self.kept.length = self.step.slope, self.step.length
 
     def restore_trial(self):
         self.swap_kept()
-        self.slope, self.step_norm = self.kept_slope, self.kept_step_norm
-        self.take_gradient(self.kept_f, self.space.g_trial)
+        self.step.slope, self.step.length = self.kept.slope, self.kept.length
+        self.take_gradient(self.kept.f, self.space.g_trial)
 
     # ---- Moving on ----
 
     def accept(self):
         """Make the measured trial the current point. An interrupt cannot split this."""
         cdef History history = self.history
-        if self.trial_f <= self.lowest_f + self.noise:
-            self.lowest_f = min(self.lowest_f, self.trial_f)
-            self.left_best = False
-        elif not self.left_best:
+        cdef Point point = self.point
+        cdef Trial trial = self.trial
+        cdef Best best = self.best
+        if trial.f <= best.lowest_f + point.noise:  # of points that tie, the later wins
+            best.lowest_f, best.apart = min(best.lowest_f, trial.f), False
+        elif not best.apart:
             self.add_best()
             self.x_best[:], self.g_best[:] = self.x, self.g
-            self.best_f, self.best_g_max, self.left_best = self.f, self.g_max, True
+            best.f, best.g_max, best.apart = point.f, point.g_max, True
         self.swap_in_trial()
-        self.accepted = True
-        self.f, self.unit = self.trial_f, self.trial_unit
-        self.g_max, self.g_norm = self.trial_g_max, self.trial_g_norm
+        trial.accepted = True
+        point.f, point.g_unit = trial.f, trial.g_unit
+        point.g_max, point.g_norm = trial.g_max, trial.g_norm
         memcpy(history.sg, self.products + S_G * self.stride, history.count * sizeof(double))
-        self.has_yg = self.whole_gram
+        history.has_yg = self.whole_gram
         if self.whole_gram:
             memcpy(history.yg, self.products + Y_G * self.stride, history.count * sizeof(double))
 
@@ -207,13 +221,14 @@ cdef class Workspace(Points):
         cdef Py_ssize_t m = history.memory
         cdef int i, count = history.count, stride = self.stride
         cdef double* table = self.products
-        if not self.accepted:
-            table[S_G * stride + count] = self.slope
+        if not self.trial.accepted:
+            table[S_G * stride + count] = self.step.slope
         if s_mix or y_mix:
             for i in range(count):
                 table[S_Y * stride + i] += y_mix * history.sy[i * m + count - 1]
             table[S_Y * stride + count] += (
-                s_mix * table[S_Y * stride + count - 1] + y_mix * self.s_overlap * self.previous_sy
+                s_mix * table[S_Y * stride + count - 1]
+                + y_mix * self.pair.s_overlap * self.pair.previous_sy
             )
             table[S_G * stride + count] += s_mix * history.sg[count - 1]
         if y_scale != 1:
@@ -241,9 +256,9 @@ cdef class Workspace(Points):
         cdef int newest = history.count - 1
         cdef double s_size = 1, y_size = 1
         if history.single:
-            s_size = power_of_two_near(self.step_norm)
-            y_size = power_of_two_near(fabs(y_scale) * self.y_norm)
-        cdef double sign = 1 if self.accepted else -1
+            s_size = power_of_two_near(self.step.length)
+            y_size = power_of_two_near(fabs(y_scale) * self.pair.y_norm)
+        cdef double sign = 1 if self.trial.accepted else -1
         pending.s_own, pending.y_own = sign / s_size, sign * y_scale / y_size
         pending.s_previous = pending.y_previous = NULL
         if s_mix or y_mix:
@@ -254,23 +269,9 @@ cdef class Workspace(Points):
         pending.s, pending.y, pending.adapts = history.s[newest], history.y[newest], False
         history.s_scale[newest], history.y_scale[newest] = s_size, y_size
 
-    def adapt_diagonal(self, double window, double floor, double boldness, double dimension):
-        """Refit E to about `window` pairs, adding the one just remembered as it was measured.
-
-        If E is in use, γ is then multiplied by boldness·yᵀy/yᵀEy.
-        """
-        cdef History history = self.history
-        cdef secant_pending* pending = &self.task.pending
-        cdef double fade = 1 - 1 / window
-        pending.adapts = self.step_norm > 0
-        if pending.adapts:
-            pending.of_s = plan_moment(
-                &history.s_mass, self.step_norm, self.sy, fade, floor, dimension
-            )
-            pending.of_y = plan_moment(
-                &history.y_mass, self.y_norm, self.sy, fade, floor, dimension
-            )
-            self.gamma_to_fit = boldness * history.gamma if history.use_diagonal else 0
+    def fit_h0(self, double y_scale, double stored_sy):
+        """Let H₀ learn from the pair just remembered, with this `y_scale` and final sᵀy."""
+        self.history.h0.fit(self, self.step, self.pair, y_scale, stored_sy, &self.task.pending)
 
     # ---- Sweeps outside the steady iteration ----
 
@@ -280,16 +281,16 @@ cdef class Workspace(Points):
         cdef int i, j, count = history.count
         cdef double* table = self.products
         cdef const double* sums
-        while history.complete < count or (count and not self.has_yg):
+        while history.complete < count or (count and not history.has_yg):
             self.settle()
-            self.task.v = NULL if self.has_yg else self.space.g
+            self.task.v = NULL if history.has_yg else self.space.g
             self.task.first = history.complete
             self.task.last = min(count, history.complete + self.products_batch())
             sums = self.run(SECANT_PRODUCTS) + SECANT_ROWS
-            if not self.has_yg:
+            if not history.has_yg:
                 for i in range(count):
                     history.yg[i] = sums[count + i] * history.y_scale[i]
-                self.has_yg = True
+                history.has_yg = True
             sums += 2 * count
             for j in range(self.task.first, self.task.last):
                 for i in range(j + 1):
@@ -310,12 +311,13 @@ cdef class Workspace(Points):
     def weighted_yy(self, int i):
         """yᵀPy for pair i, where H₀ = γP. Overwrites d."""
         cdef History history = self.history
+        cdef H0 h0 = history.h0
         self.settle()
         self.d[:] = history.row(history.y[i])
-        if history.preconditioner is not None:
-            self.d[:] = history.preconditioner(self.d)
-        elif history.use_diagonal:
-            self.d *= history.diagonal
+        if h0.operator is not None:
+            self.d[:] = h0.operator(self.d)
+        elif h0.uses_diagonal:
+            self.d *= h0.diagonal
         self.multiply(self.space.d, self.a, self.b)
         return self.b[i] * history.y_scale[i]
 
@@ -325,7 +327,7 @@ cdef class Workspace(Points):
         self.task.a, self.task.b = self.history.s_scale, self.history.y_scale
         self.task.threshold = least_denominator
         cdef const double* record = self.run(SECANT_FIT)
-        return 1 / record[SECANT_DIP], record[SECANT_PEAK]
+        return 1 / record[SECANT_LEAST_INVERSE], record[SECANT_LARGEST]
 
     def nudge(self, double reach, double least, double gtol):
         """Set d to move each variable that fails gtol by about reach·(|x| + least); count them."""
@@ -353,4 +355,4 @@ cdef class Workspace(Points):
         record[:] = value if value == value else INFINITY
         if self.reduction is not None:
             self.reduction(record)
-        return float(record[SECANT_PEAK])
+        return float(record[0])

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from secant._checks import one_of
-from secant._methods.auto import AutoMethod
+from secant._base.checks import one_of
+from secant._methods.auto.method import Auto, AutoMethod
 from secant._methods.base import Method
 from secant._methods.lbfgs import LBFGS, LbfgsMethod
 from secant._methods.lmbfgs import LMBFGS, LmbfgsMethod
@@ -25,7 +25,7 @@ _ALL: tuple[type[Method[Any]], ...] = (
 TABLE = {method.name: method for method in _ALL}
 METHODS = tuple(TABLE)
 
-MethodChoice = str | LBFGS | TRLBFGS | LSR1 | RLBFGS | LMBFGS
+MethodChoice = str | Auto | LBFGS | TRLBFGS | LSR1 | RLBFGS | LMBFGS
 
 
 def choose_method(choice: Any) -> tuple[type[Method[Any]], Any]:

@@ -5,15 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal
 
-from secant._checks import check_field, flag, one_of
-from secant._methods.base import Method, fit_gamma
+from secant._base.checks import check_field, flag, one_of
+from secant._base.public import public
+from secant._core.h0 import H0, FittedDiagonal
+from secant._methods.base import Method
 from secant._methods.wolfe_search import WolfeSearch, check_wolfe, meets_wolfe
 
-# The safeguard on eq. 4.3: its least denominator, and how far an element may stray from γ.
-_LEAST_DENOMINATOR = 1e-10
-_WIDEST_SPREAD = 1e2
 
-
+@public
 @dataclass(frozen=True, kw_only=True)
 class LBFGS:
     """The parameters of "lbfgs"."""
@@ -44,20 +43,19 @@ class LbfgsMethod(Method[LBFGS]):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        history = self.work.history
-        self.work.weighs_pairs = history.use_diagonal
-        if self.parameters.scaling == "M4":
-            if self.preconditioned:
-                raise ValueError("scaling M4 fits its own H₀, so it takes no preconditioner")
-            history.add_diagonal()
+        if self.parameters.scaling == "M4" and self.h0.given:
+            raise ValueError("scaling M4 fits its own H₀, so it takes no preconditioner")
+
+    @staticmethod
+    def own_h0(parameters: LBFGS, n: int, dimension: int) -> H0:
+        return FittedDiagonal(n) if parameters.scaling == "M4" else H0()
 
     def abandon_search(self) -> None:
         self.search.trials = 0
 
     def restart(self) -> None:
         self.pairs_seen = 0
-        self.work.history.use_diagonal = self.work.weighs_pairs
-        self.scale_first_step()
+        super().restart()
 
     def propose(self) -> None:
         if self.search.trials:
@@ -67,37 +65,32 @@ class LbfgsMethod(Method[LBFGS]):
 
     def judge(self) -> bool:
         work, search, parameters = self.work, self.search, self.parameters
-        if search.trials or parameters.accurate or not meets_wolfe(work, parameters):
+        first_will_do = not (search.trials or parameters.accurate)
+        if not (first_will_do and meets_wolfe(self.point, self.step, self.trial, parameters)):
             if not search.trials:
-                search.begin(0.0, work.f, work.slope / work.t, 1.0)
-            if not search.ends(work, parameters, least_trials=1 + parameters.accurate):
+                search.begin(0.0, self.point.f, self.step.slope / self.step.t, 1.0)
+            if not search.ends(
+                self.step, self.trial, parameters, least_trials=1 + parameters.accurate
+            ):
                 return False
         work.accept()
-        if not (gamma := work.pair_gamma):  # the search ended without the curvature condition
-            work.history.gamma *= max(work.t, 1.0)
+        if not self.pair.gamma:  # the search ended without the curvature condition
+            self.h0.stretch(max(self.step.t, 1.0))
             return True
         work.remember()
         self.pairs_seen += 1
-        if parameters.scaling == "M3" and not self.preconditioned:
-            work.history.gamma = gamma
+        if parameters.scaling == "M3":
+            work.fit_h0(1.0, self.pair.sy)
         else:
             self._scale(parameters.scaling)
         return True
 
     def _scale(self, scaling: str) -> None:
-        """Section 4."""
-        work, history = self.work, self.work.history
+        """The other scalings of section 4."""
+        work, h0 = self.work, self.h0
         if scaling == "M1":
-            history.gamma = 1.0
-        elif scaling == "M2" and self.pairs_seen > 1:
-            return
-        elif history.preconditioner is not None:
-            fit_gamma(work, history.count - 1, work.sy)
-        else:
-            history.gamma = gamma = work.weighted_gamma if self.preconditioned else work.pair_gamma
-            if scaling == "M4" and self.pairs_seen > history.memory:
-                low, high = work.fit_diagonal(_LEAST_DENOMINATOR)
-                history.use_diagonal = (
-                    gamma / _WIDEST_SPREAD <= low <= high <= gamma * _WIDEST_SPREAD
-                )
-                history.gamma = 1.0 if history.use_diagonal else gamma
+            h0.rescale(1.0)
+        elif scaling == "M4" or self.pairs_seen == 1:
+            work.fit_h0(1.0, self.pair.sy)
+            if isinstance(h0, FittedDiagonal) and self.pairs_seen > work.history.memory:
+                h0.refit(work)

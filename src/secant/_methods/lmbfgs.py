@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from secant._checks import between, check_field
+from secant._base.checks import between, check_field
+from secant._base.public import public
 from secant._core.unrolled_model import UnrolledModel
 from secant._methods.base import EPSILON, GROWTH, Method, reduction_ratio
-from secant._plain_data import UNSAVED
 
 # The radius shrinks below the first reduction ratio, and grows above the second.
 _POOR, _GOOD = 0.25, 0.75
@@ -20,6 +20,7 @@ _SHRINK, _GROW = 0.25, 2.0
 _THETA_ROUNDING = 120 * EPSILON
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class LMBFGS:
     """The parameters of "lmbfgs"."""
@@ -45,7 +46,7 @@ class LmbfgsMethod(Method[LMBFGS]):
     radius: float = 1.0
     predicted: float = 0.0
     on_boundary: bool = False
-    model: UnrolledModel = field(init=False, metadata=UNSAVED)
+    model: UnrolledModel = field(init=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -55,36 +56,33 @@ class LmbfgsMethod(Method[LMBFGS]):
     def abandon_search(self) -> None:
         self.radius = self.first_length()
 
-    def restart(self) -> None:
-        self.scale_first_step()
-
     def propose(self) -> None:
         work, model = self.work, self.model
         self.radius = min(self.radius, work.max_step)
-        model.step(work.history.curvature, self.radius, self.parameters.cg_tolerance)
+        model.step(self.h0.curvature, self.radius, self.parameters.cg_tolerance)
         self.predicted, self.on_boundary = model.predicted, model.on_boundary
 
     def wants_gradient(self, f: float) -> bool:
-        return reduction_ratio(self.work.f, f, self.predicted) > self.parameters.eta
+        return reduction_ratio(self.point.f, f, self.predicted) > self.parameters.eta
 
     def judge(self) -> bool:
         work = self.work
-        ratio = reduction_ratio(work.f, work.trial_f, self.predicted)
+        ratio = reduction_ratio(self.point.f, self.trial.f, self.predicted)
         if ratio < _POOR:
-            self.radius = _SHRINK * work.step_norm
+            self.radius = _SHRINK * self.step.length
         elif ratio > _GOOD and self.on_boundary:
             self.radius *= _GROW
-        if not work.measured:
+        if not self.trial.measured:
             return False
 
-        theta = 6 * (work.f - work.trial_f) + 3 * (work.slope + work.trial_slope)
-        if abs(theta) <= _THETA_ROUNDING * abs(work.f):
+        theta = 6 * (self.point.f - self.trial.f) + 3 * (self.step.slope + self.trial.slope)
+        if abs(theta) <= _THETA_ROUNDING * abs(self.point.f):
             theta = 0.0
         work.accept()
-        if work.pair_gamma:
-            y_scale = max(1 + theta / work.sy, self.parameters.epsilon)
+        if self.pair.gamma:
+            y_scale = max(1 + theta / self.pair.sy, self.parameters.epsilon)
             work.remember(y_scale)
-            work.history.gamma = work.pair_gamma / y_scale
+            self.h0.rescale(self.pair.gamma / y_scale)
         else:
-            work.history.gamma *= GROWTH
+            self.h0.stretch(GROWTH)
         return True

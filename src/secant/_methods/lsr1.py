@@ -6,10 +6,10 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from secant._checks import between, check_field, one_of
+from secant._base.checks import between, check_field, one_of
+from secant._base.public import public
 from secant._core.sr1_model import Sr1Model
 from secant._methods.base import GROWTH, Method, predicted_fall
-from secant._plain_data import UNSAVED
 
 _SCALINGS = ("sy/ss", "y/s", "yy/sy", "positive-above", "positive-below")
 # Algorithms 4.5 and 4.6 keep this far from the γ at which B becomes singular.
@@ -24,6 +24,7 @@ _LEAST_CARRIED = 0.05
 _MOST_DOUBLINGS = 20
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class LSR1:
     """The parameters of "lsr1"."""
@@ -54,8 +55,8 @@ class Lsr1Method(Method[LSR1]):
     doublings: int = 0
     predicted: float = 0.0
     on_boundary: bool = False
-    model: Sr1Model = field(init=False, metadata=UNSAVED)
-    prepared: bool = field(default=False, metadata=UNSAVED)
+    model: Sr1Model = field(init=False)
+    prepared: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -64,13 +65,10 @@ class Lsr1Method(Method[LSR1]):
 
     def start(self) -> None:
         """γ₀ is 1, as in Algorithm 4.5."""
-        self._begin_iteration(_FIRST_RADIUS * self.work.g_norm)
+        self._begin_iteration(_FIRST_RADIUS * self.point.g_norm)
 
     def abandon_search(self) -> None:
         self._begin_iteration(self.first_length())
-
-    def restart(self) -> None:
-        self.scale_first_step()
 
     def _begin_iteration(self, radius: float) -> None:
         self.radius, self.radius_before_shrinking = radius, 0.0
@@ -79,17 +77,17 @@ class Lsr1Method(Method[LSR1]):
     def propose(self) -> None:
         work, model = self.work, self.model
         if not self.prepared:
-            model.prepare(work.history.curvature, self.parameters.rho)
+            model.prepare(self.h0.curvature, self.parameters.rho)
             self.prepared = True
         self.radius = min(self.radius, work.max_step)
-        self.predicted = predicted_fall(work, model.step(self.radius))
+        self.predicted = predicted_fall(self.step, model.step(self.radius))
         self.on_boundary = model.on_boundary
 
     def _invites_doubling(self, f: float) -> bool:
         """Lines 13 and 18."""
         return (
             self.on_boundary
-            and self.work.f - f >= self.parameters.mu * self.predicted
+            and self.point.f - f >= self.parameters.mu * self.predicted
             and not self.radius_before_shrinking
             and self.doublings < _MOST_DOUBLINGS
             and self.radius < self.work.max_step
@@ -99,54 +97,52 @@ class Lsr1Method(Method[LSR1]):
         """A trial that doubling leaves behind may yet be returned to, so it needs g too."""
         work = self.work
         if self.doublings:
-            return f <= work.kept_f or self._invites_doubling(f)
-        return f <= work.f + self.parameters.alpha * work.slope
+            return f <= work.kept.f or self._invites_doubling(f)
+        return f <= self.point.f + self.parameters.alpha * self.step.slope
 
     def judge(self) -> bool:
         work = self.work
-        if work.measured and self._invites_doubling(work.trial_f):
+        if self.trial.measured and self._invites_doubling(self.trial.f):
             work.keep_trial()
             self.doublings += 1
             self.radius *= 2
             return False
         if self.doublings:
-            if not work.measured:
+            if not self.trial.measured:
                 work.restore_trial()
             self._begin_iteration(0.5 * self.radius)
-        elif work.measured:
+        elif self.trial.measured:
             self._begin_iteration(max(self.radius, _LEAST_CARRIED * self.radius_before_shrinking))
         else:
             self._shrink()
             return False
         work.accept()
-        if work.y_norm < math.inf and work.step_norm > 0:
+        if self.pair.y_norm < math.inf and self.step.length > 0:
             work.remember()
             self._scale(self.parameters.scaling)
         return True
 
     def _shrink(self) -> None:
         """Algorithm 3.8, with the interpolated radius kept."""
-        work = self.work
         self.radius_before_shrinking = self.radius_before_shrinking or self.radius
-        bend = work.trial_f - work.f - work.slope
-        share = -0.5 * work.slope / bend if bend else _LEAST_SHRINK
-        self.radius = min(max(share, _MOST_SHRINK), _LEAST_SHRINK) * work.step_norm
+        bend = self.trial.f - self.point.f - self.step.slope
+        share = -0.5 * self.step.slope / bend if bend else _LEAST_SHRINK
+        self.radius = min(max(share, _MOST_SHRINK), _LEAST_SHRINK) * self.step.length
 
     def _scale(self, scaling: str) -> None:
         """Chapter 4. Where no rule gives a positive γ, the last one stays."""
-        work, history = self.work, self.work.history
         curvature = 0.0
         if scaling == "sy/ss":
-            curvature = work.sy / work.step_norm / work.step_norm
+            curvature = self.pair.sy / self.step.length / self.step.length
         elif scaling == "y/s":
-            curvature = work.y_norm / work.step_norm
+            curvature = self.pair.y_norm / self.step.length
         elif scaling == "positive-above":
-            curvature = _ABOVE * self.model.definite_limit(history.curvature, True)
+            curvature = _ABOVE * self.model.definite_limit(self.h0.curvature, True)
         elif scaling == "positive-below":
-            curvature = _BELOW * self.model.definite_limit(history.curvature, False)
-        if not curvature and work.sy > 0:
-            curvature = work.y_norm / work.sy * work.y_norm
+            curvature = _BELOW * self.model.definite_limit(self.h0.curvature, False)
+        if not curvature and self.pair.sy > 0:
+            curvature = self.pair.y_norm / self.pair.sy * self.pair.y_norm
         if 0 < curvature < math.inf:
-            history.gamma = 1 / curvature
-        elif not work.y_norm:  # a straight line, which the thesis does not consider
-            history.gamma *= GROWTH
+            self.h0.rescale(1 / curvature)
+        elif not self.pair.y_norm:  # a straight line, which the thesis does not consider
+            self.h0.stretch(GROWTH)

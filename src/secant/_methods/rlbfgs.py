@@ -6,16 +6,17 @@ import math
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from secant._checks import between, check_field, whole_number
+from secant._base.checks import between, check_field, whole_number
+from secant._base.public import public
 from secant._core.regularised_model import RegularisedModel
 from secant._methods.base import Method, reduction_ratio
 from secant._methods.wolfe_search import WolfeSearch, check_wolfe
-from secant._plain_data import UNSAVED
 
 # Where y = 0, section 4.3 makes γ infinite, and H₀ is I/μ. So is it with a γ this far above 1/μ.
 _FLAT = 1e-16
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class RLBFGS:
     """The parameters of "rlbfgs"."""
@@ -47,6 +48,7 @@ class RLBFGS:
         check_field(self, "window", whole_number, 0)
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class RLBFGSSW(RLBFGS):
     """The parameters of "rlbfgs-sw": those of "rlbfgs", and the Wolfe conditions' constants."""
@@ -69,7 +71,7 @@ class RlbfgsMethod(Method[R]):
 
     mu: float = 1.0
     earlier: list[float] = field(default_factory=list)  # f at the iterates in the window
-    model: RegularisedModel = field(init=False, metadata=UNSAVED)
+    model: RegularisedModel = field(init=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -84,20 +86,19 @@ class RlbfgsMethod(Method[R]):
         self.mu = self.parameters.mu_min
 
     def restart(self) -> None:
-        self.scale_first_step()
-        self.mu = max(self.work.history.curvature, self.parameters.mu_min)
+        super().restart()
+        self.mu = max(self.h0.curvature, self.parameters.mu_min)
         self.earlier = []
 
     def propose(self) -> None:
-        self.model.step(self.work.history.curvature, self.mu)
+        self.model.step(self.h0.curvature, self.mu)
 
     def _ratio(self, f: float) -> float:
         """Eq. 2.3, or once the window is full, its form in section 4.2."""
-        work = self.work
         full = 0 < len(self.earlier) == self.parameters.window
-        reference = max(work.f, *self.earlier) if full else work.f
+        reference = max(self.point.f, *self.earlier) if full else self.point.f
         # t is 1 unless max_step has cut the step.
-        return reduction_ratio(reference, f, -work.slope * (1 - 0.5 * work.t))
+        return reduction_ratio(reference, f, -self.step.slope * (1 - 0.5 * self.step.t))
 
     def wants_gradient(self, f: float) -> bool:
         return self._ratio(f) >= self.parameters.eta1
@@ -111,21 +112,22 @@ class RlbfgsMethod(Method[R]):
     def _steer(self) -> bool:
         """Steps 2-2 and 3: update μ, and return whether the trial is acceptable."""
         parameters = self.parameters
-        if not self.work.measured:
+        if not self.trial.measured:
             self.mu *= parameters.gamma2
-        elif self._ratio(self.work.trial_f) >= parameters.eta2:
+        elif self._ratio(self.trial.f) >= parameters.eta2:
             self.mu = max(parameters.gamma1 * self.mu, parameters.mu_min)
-        return self.work.measured
+        return self.trial.measured
 
     def _move(self) -> None:
         work = self.work
-        self.earlier.append(work.f)
+        self.earlier.append(self.point.f)
         del self.earlier[: max(len(self.earlier) - self.parameters.window, 0)]
         work.accept()
-        sy = max(work.sy, self.parameters.alpha * work.step_norm * work.step_norm)  # section 4.3
-        if work.y_norm < math.inf and sy > 0:
+        length = self.step.length
+        sy = max(self.pair.sy, self.parameters.alpha * length * length)  # section 4.3
+        if self.pair.y_norm < math.inf and sy > 0:
             work.remember()
-            work.history.gamma = 1 / max(work.y_norm / sy * work.y_norm, _FLAT * self.mu)
+            self.h0.rescale(1 / max(self.pair.y_norm / sy * self.pair.y_norm, _FLAT * self.mu))
 
 
 @dataclass
@@ -152,15 +154,16 @@ class RlbfgsSwMethod(RlbfgsMethod[RLBFGSSW]):
         return self.searching or super().wants_gradient(f)
 
     def judge(self) -> bool:
-        work, parameters = self.work, self.parameters
+        parameters = self.parameters
         if self.searching:
-            self.searching = not self.search.ends(work, parameters)
+            self.searching = not self.search.ends(self.step, self.trial, parameters)
         else:
             least_mu = self.mu == parameters.mu_min
             if not self._steer():
                 return False
-            if least_mu and work.t == 1 and work.trial_slope < parameters.c2 * work.slope:  # 4.5
-                self.search.begin(1.0, work.trial_f, work.trial_slope, 2.0)
+            too_short = self.trial.slope < parameters.c2 * self.step.slope  # eq. 4.5
+            if least_mu and self.step.t == 1 and too_short:
+                self.search.begin(1.0, self.trial.f, self.trial.slope, 2.0)
                 self.searching = True
         if not self.searching:
             self._move()

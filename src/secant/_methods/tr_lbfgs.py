@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from secant._checks import between, check_field
+from secant._base.checks import between, check_field
+from secant._base.public import public
 from secant._core.bfgs_model import BfgsModel
 from secant._methods.base import GROWTH, Method, predicted_fall, reduction_ratio
-from secant._plain_data import UNSAVED
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class TRLBFGS:
     """The parameters of "tr-lbfgs". The paper gives neither value."""
@@ -32,7 +33,7 @@ class TrLbfgsMethod(Method[TRLBFGS]):
 
     radius: float = math.inf  # none is carried from one iteration to the next
     predicted: float = 0.0
-    model: BfgsModel = field(init=False, metadata=UNSAVED)
+    model: BfgsModel = field(init=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -41,32 +42,29 @@ class TrLbfgsMethod(Method[TRLBFGS]):
     def abandon_search(self) -> None:
         self.radius = math.inf
 
-    def restart(self) -> None:
-        self.scale_first_step()
-
     def propose(self) -> None:
         work, radius = self.work, self.radius
         if radius == math.inf:
             work.newton_step(1.0)
-            if work.t == 1:
-                self.predicted = -0.5 * work.slope
+            if self.step.t == 1:
+                self.predicted = -0.5 * self.step.slope
                 return
             radius = work.max_step
-        self.predicted = predicted_fall(work, self.model.step(work.history.curvature, radius))
+        self.predicted = predicted_fall(self.step, self.model.step(self.h0.curvature, radius))
 
     def wants_gradient(self, f: float) -> bool:
-        return reduction_ratio(self.work.f, f, self.predicted) > self.parameters.kappa
+        return reduction_ratio(self.point.f, f, self.predicted) > self.parameters.kappa
 
     def judge(self) -> bool:
         work = self.work
-        if not work.measured:
-            self.radius = self.parameters.beta * work.step_norm
+        if not self.trial.measured:
+            self.radius = self.parameters.beta * self.step.length
             return False
         work.accept()
         self.radius = math.inf
-        if work.pair_gamma:
+        if self.pair.gamma:
             work.remember()
-            work.history.gamma = work.pair_gamma  # 1/λ of eq. 2.4
+            self.h0.rescale(self.pair.gamma)  # 1/λ of eq. 2.4
         else:
-            work.history.gamma *= GROWTH
+            self.h0.stretch(GROWTH)
         return True

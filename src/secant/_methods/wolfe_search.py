@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from secant._checks import between, check_field
-from secant._core.workspace import Workspace
+from secant._base.checks import between, check_field
+from secant._core.records import Point, Step, Trial
 
 # After this many trials, as in Nocedal's code, sufficient decrease alone will do.
 _MOST_TRIALS = 20
@@ -98,11 +98,11 @@ def check_wolfe(constants: Any) -> None:
     check_field(constants, "c2", between, constants.c1, 1)
 
 
-def meets_wolfe(work: Workspace, constants: WolfeConstants) -> bool:
+def meets_wolfe(point: Point, step: Step, trial: Trial, constants: WolfeConstants) -> bool:
     """Whether a trial from the current point needs no search, as nearly all first trials do not."""
-    slope = work.slope
-    decreased = work.trial_f <= work.f + constants.c1 * slope
-    return decreased and abs(work.trial_slope) <= -constants.c2 * slope
+    slope = step.slope
+    decreased = trial.f <= point.f + constants.c1 * slope
+    return decreased and abs(trial.slope) <= -constants.c2 * slope
 
 
 @dataclass
@@ -125,11 +125,13 @@ class WolfeSearch:
         """Search onward from `origin` along the workspace's direction, starting at `t`."""
         self.origin, self.origin_f, self.origin_slope, self.t = origin, f, slope, t
 
-    def ends(self, work: Workspace, constants: WolfeConstants, *, least_trials: int = 1) -> bool:
+    def ends(
+        self, step: Step, trial: Trial, constants: WolfeConstants, *, least_trials: int = 1
+    ) -> bool:
         """Whether to accept the workspace's trial."""
-        t, f, c1, c2 = work.t, work.trial_f, constants.c1, constants.c2
+        t, f, c1, c2 = step.t, trial.f, constants.c1, constants.c2
         decreased = f <= self.origin_f + c1 * (t - self.origin) * self.origin_slope
-        slope = work.trial_slope / t if f < math.inf else math.inf
+        slope = trial.slope / t if f < math.inf else math.inf
         self.trials += 1
         if decreased and (
             (abs(slope) <= -c2 * self.origin_slope and self.trials >= least_trials)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from secant._checks import whole_number
+from secant._base.checks import whole_number
 from secant.problems import _classic
 from secant.problems._ginzburg_landau import gl2
 from secant.problems._minpack import ept, msa, odc, pjb, ssc

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from secant._checks import whole_number
+from secant._base.checks import whole_number
 from secant.problems._elements import STRIP_POINTS
 from secant.problems._problem import Array, Problem, as_unknowns
 

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from secant import Bounds
-from secant._checks import whole_number
+from secant._base.checks import whole_number
 from secant.problems._elements import Energy, Grid, Nonlinear, Quadratic
 from secant.problems._problem import Array, Problem
 

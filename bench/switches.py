@@ -1,0 +1,33 @@
+"""How to switch off each idea in `auto`, to measure its worth and to check its test."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager
+from functools import partial
+from typing import Any
+from unittest import mock
+
+from secant._core.h0 import H0
+from secant._core.learned_diagonal import LearnedDiagonal
+
+# What implements the idea, and what stands in for it.
+IDEAS: dict[str, tuple[str, Any]] = {
+    "More than 10 pairs": ("pairs.long_memory", lambda dimension: 10),
+    "Learned diagonal": ("method.LearnedDiagonal", lambda n, dimension: H0()),
+    "A steadier diagonal in long runs": (
+        "method.LearnedDiagonal",
+        partial(LearnedDiagonal, steadies=False),
+    ),
+    "Conjugacy correction": ("pairs.conjugacy", lambda pair, sy: (0.0, 0.0, sy)),
+    "Cubic curvature": ("pairs.cubic_scale", lambda *_: 1.0),
+    "Slopes judge where f is noise": ("noise.Noise.hides", lambda *_: False),
+    "First step from f and ‖x‖": ("lengths.first_length", lambda *_: 1.0),
+    "Pairs from rejected trials": ("pairs.worth_storing_if_rejected", lambda power: False),
+    "Accelerating growth": ("lengths.next_growth", lambda growth: growth),
+    "First breakpoint": ("lengths.not_before_breakpoint", lambda t, step: t),
+}
+
+
+def without(idea: str) -> AbstractContextManager[Any]:
+    target, stand_in = IDEAS[idea]
+    return mock.patch(f"secant._methods.auto.{target}", stand_in)

@@ -1,0 +1,1 @@
+"""The functions and classes that drive a run for a Python caller."""

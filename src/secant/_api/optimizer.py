@@ -1,0 +1,135 @@
+"""`Optimizer`: the solver for a caller who owns the loop."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from secant._base.arrays import Vector
+from secant._base.public import public
+from secant._base.ranks import Ranks
+from secant._inputs.limits import DEFAULT_MAX_EVALUATIONS, Limits
+from secant._methods import MethodChoice
+from secant._run.observer import Callback
+from secant._run.outcome import result_of
+from secant._run.result import Result
+from secant._run.setup import Surroundings, start_run
+from secant._verdict.verdict import RUNNING
+
+
+@public
+class Optimizer:
+    """Ask for a point, evaluate it, tell the answer::
+
+        optimizer = secant.Optimizer(x0)
+        while not optimizer.done:
+            x = optimizer.ask()
+            optimizer.tell(*value_and_gradient(x))
+        optimizer.result
+
+    The options are those of `secant.minimize`. One optimizer belongs to one thread at a time.
+    """
+
+    _final: Result | None = None
+
+    def __init__(
+        self,
+        x0: ArrayLike,
+        *,
+        method: MethodChoice = "auto",
+        memory: int | None = None,
+        bounds: Any = None,
+        l1: ArrayLike | None = None,
+        preconditioner: Any = None,
+        max_step: float | None = None,
+        gtol: float | None = None,
+        ftol: float = 0.0,
+        max_iterations: int | None = None,
+        max_evaluations: int | None = DEFAULT_MAX_EVALUATIONS,
+        max_time: float | None = None,
+        callback: Callback | None = None,
+        progress: bool = False,
+        warm_start: Result | None = None,
+        threads: int | None = None,
+        history_dtype: DTypeLike = np.float64,
+        comm: Any = None,
+    ) -> None:
+        with Ranks(comm).together():
+            limits = Limits(gtol, ftol, max_step, max_iterations, max_evaluations, max_time)
+            surroundings = Surroundings(callback, progress, threads, comm, preconditioner)
+        self._run = start_run(
+            x0,
+            limits,
+            surroundings,
+            method=method,
+            memory=memory,
+            history_dtype=history_dtype,
+            bounds=bounds,
+            l1=l1,
+            warm_start=warm_start,
+        )
+
+    @property
+    def done(self) -> bool:
+        return self._run.verdict.status is not RUNNING
+
+    def ask(self) -> Vector:
+        """The point to evaluate, yours to keep or overwrite. Asking again repeats it."""
+        return self._run.ask()
+
+    def tell(self, f: Any, g: ArrayLike | Callable[[], ArrayLike] | None = None) -> None:
+        """Give f and g at the point last asked for, both without the L1 term.
+
+        `g` may be a function of no arguments, which is called during this tell or never. If it
+        raises, or an argument is refused, nothing has changed and you may tell again. An f that is
+        not finite needs no `g`.
+        """
+        self._run.tell(f, g)
+
+    @property
+    def result(self) -> Result:
+        """The best point so far. Until the run ends, its `hess_inv` lasts until the next step."""
+        result = self._final or result_of(self._run)
+        self._final = result if self.done else None
+        return result
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a checkpoint. The file is replaced whole or not at all."""
+        from secant._checkpoints.files import save
+
+        save(self._run, path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], **options: Any) -> Optimizer:
+        """Resume from a checkpoint.
+
+        Limits, tolerances and `max_step` are the saved ones unless given. A file holds no
+        `callback`, `progress`, `threads`, `comm` or operator `preconditioner`, so pass them again.
+        With other ranks than wrote the file, `shape` is this rank's slice; the default is an even
+        split.
+        """
+        from secant._checkpoints.files import load
+
+        optimizer = cls.__new__(cls)
+        optimizer._run = load(path, options)
+        return optimizer
+
+    def __getstate__(self) -> dict[str, Any]:
+        from secant._checkpoints.files import to_bytes
+
+        run = self._run
+        if run.ranks.size > 1:
+            raise TypeError("an Optimizer that is spread over ranks cannot be pickled; use save")
+        operator = getattr(run.work.history.h0.operator, "operator", None)
+        callback = run.observer and run.observer.callback
+        options = {"callback": callback, "threads": run.threads, "preconditioner": operator}
+        return {"checkpoint": to_bytes(run), "options": options}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        from secant._checkpoints.files import from_bytes
+
+        self._run = from_bytes(state["checkpoint"], state["options"])

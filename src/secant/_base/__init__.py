@@ -1,0 +1,1 @@
+"""What every layer of Python uses: conversions, checks, the machine and the ranks."""

@@ -1,0 +1,128 @@
+"""`minimize(checkpoint=...)`: resumes from the file, and saves on a schedule and on interrupts."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from secant._base.ranks import Ranks
+from secant._checkpoints.files import opened, resolve, save
+from secant._run.objective import Evaluator, Objective
+from secant._run.run import Run
+from secant._verdict.differences import Level
+from secant._verdict.verdict import RUNNING
+
+# A kill loses at most this share of the time so far, and at most this many seconds,
+_LOST_SHARE, _MOST_LOST = 0.1, 600.0
+# except that saving may take only this share of the time.
+_SAVING_SHARE = 0.05
+
+# Another machine, or single precision, can move f by this share. More is another objective.
+_SAME_F = 1e-5
+# Near a minimum of zero, f's rounding is set by the size of its terms, which its first value hints.
+_SAME_SHARE_OF_FIRST_F = 1e-14
+
+_SAVE, _INTERRUPT = 1.0, 2.0
+
+
+class Autosave:
+    def __init__(self, path: Any, ranks: Ranks) -> None:
+        self.ranks, self.shared = ranks, ranks.size > 1
+        with ranks.together():
+            self.path = resolve("checkpoint", path)
+        self.saved_memory: int | None = None
+        if ranks.gather(self.path.exists())[0]:
+            with opened(self.path, ranks) as checkpoint:
+                self.saved_memory = checkpoint.saved["memory"]
+        self.started = self.due = time.monotonic()
+        self.interrupted = self.saving = False
+
+    def resume(self, run: Run, objective: Objective) -> None:
+        """Take the file's state, if there is a file, and refuse one from another problem."""
+        if self.saved_memory is None:
+            return
+        same_gradient = True
+        with opened(self.path, self.ranks) as checkpoint:
+            checkpoint.restore(run, same_problem=True)
+            if run.tally.trace:
+                saved, (f, same_gradient) = run.work.point.f, _look_again(run, objective)
+                allowed = _SAME_F * abs(saved) + _SAME_SHARE_OF_FIRST_F * abs(run.tally.first_f)
+                if not abs(f - saved) <= allowed + run.work.point.noise:
+                    raise checkpoint.refusal("f at the saved point", saved, f)
+        run.reopen(same_gradient=same_gradient)
+
+    def solve(self, run: Run, evaluate_trial: Evaluator) -> None:
+        with self._deferring_interrupts(run):
+            try:
+                while run.verdict.status is RUNNING:
+                    run.tell(*evaluate_trial())
+                    self._act_on_signals(run)
+            except BaseException:
+                # Saving is collective, and an exception may have come on this rank alone.
+                if not self.shared and not run.busy:
+                    self._save(run)
+                raise
+        if self.interrupted:
+            raise KeyboardInterrupt
+
+    def _act_on_signals(self, run: Run) -> None:
+        due = run.verdict.status is not RUNNING or time.monotonic() >= self.due
+        action = _INTERRUPT if self.interrupted else _SAVE if due else 0.0
+        if self.shared:
+            action = run.work.largest(action)
+        if action == _SAVE or (action and self.shared):
+            self._save(run)
+        if action == _INTERRUPT:
+            raise KeyboardInterrupt
+
+    def _save(self, run: Run) -> None:
+        if not run.tally.trace:  # nothing is known yet, or the start is unusable
+            return
+        began, self.saving = time.monotonic(), True
+        try:
+            save(run, self.path)
+        except OSError as error:  # a full disk is no reason to lose the run as well
+            message = f"could not write the checkpoint {self.path}: {error}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        finally:
+            self.saving = False
+        now = time.monotonic()
+        gap = min(_LOST_SHARE * (now - self.started), _MOST_LOST)
+        self.due = now + max(gap, (now - began) / _SAVING_SHARE)
+
+    @contextlib.contextmanager
+    def _deferring_interrupts(self, run: Run) -> Iterator[None]:
+        """Hold a first Ctrl-C back while the state is half updated, or until all ranks know."""
+
+        def on_interrupt(_number: int, _frame: object) -> None:
+            if self.interrupted or not (run.busy or self.shared or self.saving):
+                raise KeyboardInterrupt
+            self.interrupted = True
+
+        ours = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if ours:
+            signal.signal(signal.SIGINT, on_interrupt)
+        try:
+            yield
+        finally:
+            if ours and signal.getsignal(signal.SIGINT) is on_interrupt:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _look_again(run: Run, objective: Objective) -> tuple[float, bool]:
+    """f at the current point, with the L1 term, and whether g is the saved one. Not counted."""
+    work = run.work
+    accuracy = run.verdict.differences
+    f, g = objective.pair(work.x, work.shape, accuracy.level if accuracy else Level.FORWARD)
+    penalty = 0.0 if work.l1 is None else float(abs(work.x) @ work.l1)
+    penalties, matches = zip(*run.ranks.gather((penalty, (g == work.g).all())), strict=True)
+    return work.largest(f) + math.fsum(penalties), all(matches)

@@ -1,0 +1,206 @@
+"""What the header of each format version holds. docs/checkpoints.md says what it means.
+
+A released version's schema never changes. To add, drop or rename a key, declare the next version
+here and give it a migration.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+VERSION = 2
+
+
+@dataclass(frozen=True)
+class Maybe:
+    """Null, or this."""
+
+    schema: Any
+
+
+@dataclass(frozen=True)
+class ByName:
+    """One of several schemas, chosen by the value at this path from the header's top."""
+
+    path: tuple[str, ...]
+    schemas: dict[str, Any]
+
+
+def _keys(kind: type, names: str) -> dict[str, Any]:
+    return dict.fromkeys(names.split(), kind)
+
+
+def _floats(names: str) -> dict[str, Any]:
+    return _keys(float, names)
+
+
+def _ints(names: str) -> dict[str, Any]:
+    return _keys(int, names)
+
+
+def _flags(names: str) -> dict[str, Any]:
+    return _keys(bool, names)
+
+
+def _by_method(schemas: dict[str, Any]) -> ByName:
+    return ByName(("layout", "method"), schemas)
+
+
+# ---- Version 1 ----
+
+_RLBFGS_PARAMETERS = _floats("eta1 eta2 gamma1 gamma2 mu_min mu0 alpha") | _ints("window")
+_PARAMETERS_1 = {
+    "auto": {},
+    "lbfgs": {"scaling": str} | _floats("c1 c2") | _flags("accurate"),
+    "tr-lbfgs": _floats("kappa beta"),
+    "lsr1": {"scaling": str} | _floats("alpha mu rho"),
+    "rlbfgs": _RLBFGS_PARAMETERS,
+    "rlbfgs-sw": _RLBFGS_PARAMETERS | _floats("c1 c2"),
+    "lmbfgs": _floats("eta epsilon cg_tolerance"),
+}
+_LAYOUT_1 = {
+    **_ints("size memory"),
+    **_keys(str, "method history_dtype"),
+    **_flags("bounds l1"),
+    "preconditioner": Maybe(str),
+    "parameters": _by_method(_PARAMETERS_1),
+}
+_SEARCH_1 = {
+    **_floats("t origin origin_f origin_slope width older_width"),
+    **_flags("bracketed tilted"),
+    **dict.fromkeys(("best", "other"), _floats("t f slope")),
+    "trials": int,
+}
+_AUTO_1 = {
+    **_floats("t first_t growth"),
+    "may_redirect": bool,
+    "noise": _floats("level first_f rise ratio"),
+}
+_RLBFGS_1 = {"mu": float, "earlier": [float]}
+_METHODS_1 = {
+    "auto": _AUTO_1 | _floats("score bar window"),
+    "lbfgs": {"search": _SEARCH_1, "pairs_seen": int},
+    "tr-lbfgs": _floats("radius predicted"),
+    "lsr1": {
+        **_floats("radius radius_before_shrinking predicted"),
+        "doublings": int,
+        "on_boundary": bool,
+    },
+    "rlbfgs": _RLBFGS_1,
+    "rlbfgs-sw": _RLBFGS_1 | {"search": _SEARCH_1, "searching": bool},
+    "lmbfgs": _floats("radius predicted") | _flags("on_boundary"),
+}
+_WATCH_1 = {
+    **_floats("f_mark g_mark patience ratio ratio_slope wrong_ratio"),
+    **_floats("distance runaway_norm runaway_f"),
+    **_ints("rejections ratio_trials"),
+    **_flags("restarted saw_minus_infinity"),
+}
+_PROBE_1 = _floats("reach remaining") | _ints("rounds") | _flags("single type_known")
+_DIFFERENCES_1 = {
+    "level": int,
+    "quality": _floats("epsilon error") | _flags("flat unresolved too_small"),
+}
+_VERSION_1 = {
+    "layout": _LAYOUT_1,
+    "limits": {
+        "ftol": float,
+        **dict.fromkeys(("gtol", "max_step", "max_time"), Maybe(float)),
+        **dict.fromkeys(("max_iterations", "max_evaluations"), Maybe(int)),
+    },
+    "run": {
+        **_ints("status phase nit nfev njev trials"),
+        **_floats("first_g_max decrease"),
+        **_flags("placed asked busy"),
+        "method": _by_method(_METHODS_1),
+        "watch": _WATCH_1,
+        "probe": _PROBE_1,
+    },
+    "workspace": {
+        **_floats("f g_max g_norm unit lowest_f noise best_f best_g_max"),
+        **_floats("t slope step_norm x_norm breakpoint penalty penalty_change"),
+        **_floats("kept_f kept_slope kept_step_norm"),
+        **_flags("has_yg left_best stuck"),
+    },
+    "history": {
+        **_ints("count hidden complete"),
+        **_floats("gamma hidden_gamma s_mass y_mass"),
+        **_flags("use_diagonal hidden_use_diagonal has_diagonal has_moments"),
+    },
+    "differences": Maybe(_DIFFERENCES_1),
+    "has_kept": bool,
+    "trace_length": int,
+    "parts": [{"file": Maybe(str), "shape": [int]}],
+}
+
+# ---- Version 2 ----
+
+_H0_2 = _floats("gamma hidden_gamma") | _flags("uses_diagonal hidden_uses_diagonal")
+_VERSION_2 = {
+    **{key: _VERSION_1[key] for key in ("limits", "trace_length", "parts")},
+    "layout": _LAYOUT_1 | {"parameters": _by_method(_PARAMETERS_1 | {"auto": _flags("diagonal")})},
+    "loop": _flags("placed asked busy"),
+    "counts": _ints("nit nfev njev trials"),
+    "method": _by_method(_METHODS_1 | {"auto": _AUTO_1}),
+    "verdict": {
+        **_ints("status phase"),
+        **_floats("first_g_max decrease"),
+        "watch": _WATCH_1,
+        "probe": _PROBE_1,
+    },
+    "differences": Maybe(_DIFFERENCES_1),
+    "workspace": {
+        "point": _floats("f g_max g_norm g_unit noise"),
+        "step": {
+            **_floats("t slope length origin_norm breakpoint penalty penalty_change"),
+            "stuck": bool,
+        },
+        "best": _floats("lowest_f f g_max") | _flags("apart"),
+        "kept": _floats("f slope length"),
+    },
+    "history": _ints("count hidden complete") | _flags("has_yg"),
+    "h0_kind": str,
+    "h0": ByName(
+        ("h0_kind",),
+        {
+            **dict.fromkeys(("identity", "diagonal", "operator", "fitted"), _H0_2),
+            "learned": _H0_2 | _floats("s_mass y_mass score bar window"),
+        },
+    ),
+    "has_kept": bool,
+}
+
+SCHEMAS: dict[int, dict[str, Any]] = {1: _VERSION_1, 2: _VERSION_2}
+
+
+def chosen(schema: Any, header: dict[str, Any]) -> Any:
+    """The schema itself, or the one that this header picks."""
+    if not isinstance(schema, ByName):
+        return schema
+    name: Any = header
+    for key in schema.path:
+        name = name[key]
+    return schema.schemas[name]
+
+
+def conform(header: dict[str, Any], version: int) -> dict[str, Any]:
+    """A copy of the header with just that version's keys, each of its declared type."""
+
+    def convert(name: str, value: Any, schema: Any) -> Any:
+        schema = chosen(schema, header)
+        if isinstance(schema, Maybe):
+            return None if value is None else convert(name, value, schema.schema)
+        if isinstance(schema, dict) and isinstance(value, dict):
+            return {key: convert(key, value[key], inner) for key, inner in schema.items()}
+        if isinstance(schema, list) and isinstance(value, (list, tuple)):
+            return [convert(name, item, schema[0]) for item in value]
+        if isinstance(schema, type) and isinstance(value, _ACCEPTED.get(schema, schema)):
+            return schema(value)
+        raise TypeError(f"its {name} is {value!r:.40}")
+
+    whole: dict[str, Any] = convert("header", header, SCHEMAS[version])
+    return whole
+
+
+_ACCEPTED: dict[type, tuple[type, ...]] = {float: (float, int)}

@@ -1,0 +1,130 @@
+"""Copies a run to and from a header of the present version. The schema says which names."""
+
+from __future__ import annotations
+
+import dataclasses
+import enum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from secant._base.arrays import Shape
+from secant._checkpoints.migrations import Contents
+from secant._checkpoints.schema import SCHEMAS, VERSION, Maybe, chosen, conform
+from secant._methods import TABLE
+from secant._run.layout import Layout
+from secant._run.run import Run
+
+_SCHEMA = SCHEMAS[VERSION]
+_PROBLEM = {"lower": "bounds", "upper": "bounds", "l1": "l1"}
+
+
+def describe_layout(layout: Layout) -> dict[str, Any]:
+    return {
+        "size": layout.dimension,
+        "method": layout.method.name,
+        "parameters": dataclasses.asdict(layout.parameters),
+        "memory": layout.memory,
+        "history_dtype": "float32" if layout.single else "float64",
+        "bounds": layout.bounds,
+        "l1": layout.l1,
+        "preconditioner": layout.preconditioner,
+    }
+
+
+def read_layout(saved: dict[str, Any], shape: Shape) -> Layout:
+    method = TABLE[saved["method"]]
+    if saved["memory"] < 1:
+        raise ValueError("its memory is not positive")
+    return Layout(
+        shape,
+        saved["size"],
+        method,
+        method.parameter_class(**saved["parameters"]),
+        saved["memory"],
+        saved["history_dtype"] == "float32",
+        saved["bounds"],
+        saved["l1"],
+        saved["preconditioner"],
+    )
+
+
+def _records(run: Run) -> dict[str, Any]:
+    """The objects whose attributes are the keys of a section."""
+    verdict = run.verdict
+    records = {"method": run.method, "verdict": verdict, "workspace": run.work}
+    return records | ({"differences": verdict.differences} if verdict.differences else {})
+
+
+def _export(holder: Any, schema: Any) -> Any:
+    schema = schema.schema if isinstance(schema, Maybe) else schema
+    if not isinstance(schema, dict):
+        return holder
+    return {name: _export(getattr(holder, name), inner) for name, inner in schema.items()}
+
+
+def _import(holder: Any, section: dict[str, Any]) -> None:
+    for name, value in section.items():
+        old = getattr(holder, name)
+        if isinstance(value, dict):
+            _import(old, value)
+        else:
+            setattr(holder, name, type(old)(value) if isinstance(old, enum.Enum) else value)
+
+
+def export_header(run: Run) -> dict[str, Any]:
+    """For a single file."""
+    history = run.work.history
+    header = {
+        "layout": describe_layout(run.layout),
+        "history": history.scalars(),
+        "h0_kind": history.h0.kind,
+        "h0": history.h0.scalars(),
+        "differences": None,
+        "has_kept": run.work.x_kept is not None,
+        "trace_length": len(run.tally.trace),
+        "parts": [{"file": None, "shape": run.work.shape}],
+    }
+    holders = {"limits": run.verdict.limits, "loop": run, "counts": run.tally} | _records(run)
+    for section, holder in holders.items():
+        header[section] = _export(holder, chosen(_SCHEMA[section], header))
+    return conform(header, VERSION)
+
+
+def import_contents(run: Run, contents: Contents) -> None:
+    """Afterwards `long_arrays` lists all that the file must still fill."""
+    (header, arrays), work, history = contents, run.work, run.work.history
+    if header["h0_kind"] != history.h0.kind:
+        raise ValueError("its H₀ does not fit its method")
+    for section, holder in _records(run).items():
+        _import(holder, header[section] or {})
+    history.h0.restore(header["h0"])
+    history.restore(header["history"])
+    for name, array in history.short_arrays().items():
+        array[...] = arrays[name]
+    run.restore(header["loop"], header["counts"], arrays["trace"].tolist())
+    work.release_copies()
+    if work.best.apart:
+        work.add_best()
+    if header["has_kept"]:
+        work.add_kept()
+
+
+def long_arrays(run: Run) -> dict[str, NDArray[Any]]:
+    """Views of this rank's slices."""
+    work = run.work
+    names = ["x", "g", "x_trial", "d", "x_kept", "g_kept", *_PROBLEM]
+    names += ["x_best", "g_best"] if work.best.apart else []
+    arrays = {name: array for name in names if (array := getattr(work, name)) is not None}
+    return arrays | work.history.long_arrays()
+
+
+def problem_arrays(run: Run) -> dict[str, str]:
+    """The long arrays that the caller gave, each with its option's name."""
+    fixed = run.layout.preconditioner == "diagonal"
+    return _PROBLEM | ({"diagonal": "preconditioner"} if fixed else {})
+
+
+def short_arrays(run: Run) -> dict[str, NDArray[Any]]:
+    return run.work.history.short_arrays() | {"trace": np.array(run.tally.trace, dtype=np.float64)}

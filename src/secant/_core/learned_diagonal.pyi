@@ -1,0 +1,4 @@
+from secant._core.h0 import H0
+
+class LearnedDiagonal(H0):
+    def __init__(self, n: int, dimension: float, steadies: bool = ...) -> None: ...

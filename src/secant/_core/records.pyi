@@ -1,0 +1,44 @@
+class Point:
+    f: float
+    g_max: float
+    g_norm: float
+    g_unit: float
+    noise: float
+
+class Step:
+    t: float
+    slope: float
+    length: float
+    origin_norm: float
+    breakpoint: float
+    penalty: float
+    penalty_change: float
+    stuck: bool
+    descends: bool
+
+class Trial:
+    f: float
+    measured: bool
+    slope: float
+    g_max: float
+
+class Pair:
+    sy: float
+    y_norm: float
+    gamma: float
+    weighted_gamma: float
+    diagonal_gain: float
+    previous_sy: float
+    s_overlap: float
+    y_overlap: float
+
+class Best:
+    lowest_f: float
+    apart: bool
+    f: float
+    g_max: float
+
+class Kept:
+    f: float
+    slope: float
+    length: float

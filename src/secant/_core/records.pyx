@@ -1,0 +1,33 @@
+"""The workspace's scalars. records.pxd says what each one means."""
+
+from libc.math cimport INFINITY, NAN
+
+
+cdef class Point:
+    def __init__(self):
+        self.f = self.g_max = NAN
+        self.g_unit = 1.0
+
+
+cdef class Step:
+    @property
+    def descends(self):
+        """Whether the trial is downhill and at a finite distance."""
+        return -INFINITY < self.slope < 0 and self.length < INFINITY
+
+
+cdef class Trial:
+    pass
+
+
+cdef class Pair:
+    pass
+
+
+cdef class Best:
+    def __init__(self):
+        self.lowest_f = INFINITY
+
+
+cdef class Kept:
+    pass

@@ -1,0 +1,1 @@
+"""The forms that the caller's options can take, and their checks."""

@@ -1,0 +1,39 @@
+"""The caller's tolerances and limits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from secant._base.checks import at_least_zero, between, real_number, whole_number
+
+DEFAULT_GTOL = 1e-5
+DEFAULT_MAX_EVALUATIONS = 15_000
+
+
+@dataclass
+class Limits:
+    gtol: float | None = None
+    ftol: float = 0.0
+    max_step: float | None = None
+    max_iterations: int | None = None
+    max_evaluations: int | None = DEFAULT_MAX_EVALUATIONS
+    max_time: float | None = None
+
+    def __post_init__(self) -> None:
+        self.ftol = at_least_zero("ftol", self.ftol)
+        if self.gtol is not None:
+            self.gtol = at_least_zero("gtol", self.gtol)
+        if self.max_step is not None and real_number("max_step", self.max_step) != float("inf"):
+            self.max_step = between("max_step", self.max_step, 0)
+        if self.max_time is not None:
+            self.max_time = at_least_zero("max_time", self.max_time)
+        self.max_iterations = _count("max_iterations", self.max_iterations, 0)
+        self.max_evaluations = _count("max_evaluations", self.max_evaluations, 1)
+
+    def gradient_target(self, first_g_max: float) -> float:
+        """A tiny objective or a fine mesh passes 1e-5 at the start, so the default scales down."""
+        return DEFAULT_GTOL * min(1.0, first_g_max) if self.gtol is None else self.gtol
+
+
+def _count(name: str, value: int | float | None, least: int) -> int | None:
+    return None if value is None or value == float("inf") else whole_number(name, value, least)

@@ -1,0 +1,49 @@
+"""How far `auto` steps where its pairs do not say: at first, after a rejection, and on a slope."""
+
+from __future__ import annotations
+
+import math
+
+from secant._core.records import Point, Step
+from secant._methods.wolfe_search import Sample, cubic_minimum
+
+# The first step is at most this share of ‖x‖, or 1. All of ‖x‖ often lands on a plateau.
+_REACH = 0.25
+# f may be near zero by accident, so it shortens that step to no less than this share.
+_SHORTEST_FIRST = 1e-6
+
+MOST_SHRINK, _LEAST_SHRINK = 0.1, 0.5
+# Where f rises with a power this close to 2, interpolation is trusted down to this share.
+_NEARLY_QUADRATIC, _QUADRATIC_SHRINK = 0.05, 1e-4
+_GROWTH_GAIN = 2.0
+# A breakpoint before this share of the step has bent it. Going a little past lands on the bound.
+_BENT, PAST_BREAKPOINT = 0.9, 1 + 1e-12
+
+
+def first_length(point: Point, x_norm: float) -> float:
+    """Most objectives are not negative, and a parabola has its minimum of 0 at 2f/‖g‖."""
+    reach = max(_REACH * x_norm, 1.0)
+    parabola = 2 * abs(point.f) / point.g_norm if point.g_norm and point.f else reach
+    return min(max(parabola, _SHORTEST_FIRST * reach), reach)
+
+
+def next_growth(growth: float) -> float:
+    """Without curvature the factor of growth itself grows, to reach far bounds soon."""
+    return _GROWTH_GAIN * growth
+
+
+def shrinkage(change: float, slope: float, trial_slope: float, power: float) -> float:
+    """The share of a rejected step to try next, where f rose with this power of the step."""
+    if power > 2 - _NEARLY_QUADRATIC:  # the power law's minimiser: a cubic is poor on steep walls
+        share = math.pow(slope / (slope - trial_slope), 1 / (power - 1)) if trial_slope > 0 else 1.0
+    else:  # the cubic's, drawn halfway to the parabola's if that is shorter
+        parabola = 0.5 * slope / (slope - change)
+        cubic = cubic_minimum(Sample(0.0, 0.0, slope), Sample(1.0, change, trial_slope))
+        share = min(cubic, 0.5 * (cubic + parabola)) if cubic > 0 else parabola
+    least = _QUADRATIC_SHRINK if abs(power - 2) < _NEARLY_QUADRATIC else MOST_SHRINK
+    return min(share, _LEAST_SHRINK) if share > least else least
+
+
+def not_before_breakpoint(t: float, step: Step) -> float:
+    """After a step that a bound has bent, try where it met the bound before any shorter one."""
+    return max(t, step.breakpoint * PAST_BREAKPOINT) if step.breakpoint < _BENT * step.t else t

@@ -1,0 +1,127 @@
+"""The default method: L-BFGS with what measurably helps.
+
+Any trial with sufficient decrease is accepted, so there is no curvature condition. Every test
+compares like with like, so scaling f by a power of two changes no step.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from secant._base.checks import check_field, flag
+from secant._base.public import public
+from secant._core.h0 import H0
+from secant._core.learned_diagonal import LearnedDiagonal
+from secant._methods.auto import lengths, pairs
+from secant._methods.auto.noise import Noise
+from secant._methods.base import GROWTH, Method
+
+_ARMIJO = 1e-4
+
+
+@public
+@dataclass(frozen=True, kw_only=True)
+class Auto:
+    """The parameters of "auto"."""
+
+    diagonal: bool = True
+    """Learn a scale for each variable. Without it, the iterates stay in the gradients' span."""
+
+    def __post_init__(self) -> None:
+        check_field(self, "diagonal", flag)
+
+
+@dataclass
+class AutoMethod(Method[Auto]):
+    name = "auto"
+    parameter_class = Auto
+    serves = ("bounds", "l1", "preconditioner")
+
+    t: float = 1.0
+    first_t: float = 0.0  # of the search under way; zero if the next trial starts one
+    growth: float = GROWTH
+    may_redirect: bool = True
+    noise: Noise = field(default_factory=Noise)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.work.mixes_pairs = True
+
+    @staticmethod
+    def default_memory(dimension: int) -> int:
+        return pairs.long_memory(dimension)
+
+    @staticmethod
+    def own_h0(parameters: Auto, n: int, dimension: int) -> H0:
+        return LearnedDiagonal(n, dimension) if parameters.diagonal else H0()
+
+    def start(self) -> None:
+        self.noise.first_f = self.point.f
+        super().start()
+
+    def abandon_search(self) -> None:
+        self.t, self.first_t, self.growth, self.may_redirect = 1.0, 0.0, GROWTH, True
+        self.noise.end_search()
+
+    def first_length(self) -> float:
+        return lengths.first_length(self.point, self.step.origin_norm)
+
+    def propose(self) -> None:
+        step = self.step
+        if self.first_t:
+            self.work.place(self.t)
+        else:
+            self.work.newton_step(self.t)
+        if step.slope >= 0 and step.breakpoint < step.t:  # projection has turned it uphill
+            self.work.place(step.breakpoint * lengths.PAST_BREAKPOINT)
+
+    def judge(self) -> bool:
+        point, trial, noise = self.point, self.trial, self.noise
+        if not trial.measured:
+            self._retry(lengths.MOST_SHRINK * self.step.t)
+            return False
+        f, slope = point.f, self.step.slope
+        change, slopes = trial.f - f, slope + trial.slope
+        if noise.hides(point, change, slope, slopes):
+            change = 0.5 * slopes  # the trapezoid rule
+        if change > _ARMIJO * slope:
+            self._reject(change)
+            return False
+        self.work.accept()
+        if noise.level:
+            noise.fade(f, point.f)
+        self._learn(slopes - 2 * change)
+        self.may_redirect = True
+        return True
+
+    def _reject(self, change: float) -> None:
+        step, trial, sy = self.step, self.trial, self.pair.sy
+        self.h0.rejected()
+        power = sy / (change - step.slope)  # of the model f + slope·t + c·tᵖ
+        if self.may_redirect and self.work.history.count and pairs.worth_storing_if_rejected(power):
+            # Stay at x, learn from the trial, and take a new direction.
+            self._learn(2 * change - step.slope - trial.slope)
+            self.may_redirect = False
+        elif self.noise.shows_in(self.point, change, step.slope, sy):
+            self._retry(self.first_t or step.t)
+        else:
+            t = step.t * lengths.shrinkage(change, step.slope, trial.slope, power)
+            self._retry(lengths.not_before_breakpoint(t, step))
+
+    def _retry(self, t: float) -> None:
+        self.t, self.first_t, self.may_redirect = t, self.first_t or self.step.t, False
+
+    def _learn(self, cubic_term: float) -> None:
+        """Store the trial's pair. `cubic_term` is f's departure from a parabola, seen from x."""
+        pair = self.pair
+        if self.first_t:
+            self.first_t = 0.0
+            self.noise.end_search()
+        if not pair.gamma:
+            self.t, self.growth = self.growth * self.step.t, lengths.next_growth(self.growth)
+            return
+        self.t, self.growth, sy = 1.0, GROWTH, pair.sy
+        scale = pairs.cubic_scale(cubic_term, sy, self.point.noise)
+        s_share, y_share, remainder = pairs.conjugacy(pair, sy)
+        self.work.remember(scale, -s_share, -y_share)
+        self.work.fit_h0(scale, scale * remainder)

@@ -1,0 +1,1 @@
+"""One solve: its set-up, its loop and its result."""

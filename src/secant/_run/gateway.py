@@ -1,0 +1,75 @@
+"""The one way by which the objective's answers enter the workspace."""
+
+from __future__ import annotations
+
+import math
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from secant._base.arrays import as_value, as_vector
+from secant._base.ranks import Ranks
+from secant._methods.base import Method
+from secant._verdict.verdict import SEARCH, Phase, Verdict
+
+
+class Gateway:
+    def __init__(self, method: Method[Any], verdict: Verdict, ranks: Ranks) -> None:
+        self.method, self.verdict, self.ranks = method, verdict, ranks
+        self.work, self.step = method.work, method.step
+        self.shared = ranks.size > 1
+        self.always_wants_gradient = type(method).wants_gradient is Method.wants_gradient
+
+    def take(self, f: Any, g: Any) -> bool:
+        """Fill the trial's record, and return whether a gradient was computed for it.
+
+        If it raises, the same trial can be told again.
+        """
+        work = self.work
+        if type(f) is not float:
+            f = float(f) if isinstance(f, float) else as_value(f)
+        if self.shared:
+            f = self._agree(f, g)
+        f += self.step.penalty
+        if isfinite(f) and (
+            self.always_wants_gradient
+            or self.verdict.phase is not SEARCH
+            or self.method.wants_gradient(f)
+        ):
+            if not work.measure(f, g):
+                g = self._measure_converted(f, g)
+            if self.verdict.phase is SEARCH:
+                return True
+        else:
+            work.note(f)
+            if f == -math.inf:
+                self.verdict.watch.saw_overflow()
+        computed = not (g is None or callable(g))
+        if self.verdict.phase is Phase.START and not work.trial.measured:
+            self._show_bad_start(f, g if computed else None)
+        return computed
+
+    def _measure_converted(self, f: float, g: Any) -> Any:
+        work = self.work
+        if callable(g) and work.measure(f, g := g()):
+            return g
+        self.verdict.probe.note_type(g)
+        work.measure(f, as_vector("the gradient", g, work.shape))
+        return g
+
+    def _agree(self, f: float, g: Any) -> float:
+        """One f for all ranks. A gradient's shape is checked together once, and is then trusted."""
+        f = self.work.largest(f)
+        if not self.verdict.tally.trials:
+            with self.ranks.together():
+                if isfinite(f) and not callable(g):
+                    as_vector("the gradient", g, self.work.shape)
+        return f
+
+    def _show_bad_start(self, f: float, g: Any) -> None:
+        """The result is to hold what the objective gave."""
+        work = self.work
+        unknown = g is None or (not isfinite(f) and np.size(g) != work.g.size)
+        work.g[:] = math.nan if unknown else as_vector("the gradient", g, work.shape)
+        work.point.f = f

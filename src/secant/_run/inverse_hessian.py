@@ -1,0 +1,118 @@
+"""The inverse Hessian that a run has learned, as an operator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from secant._base.arrays import Vector, as_real_array
+from secant._base.machine import default_threads, instruction_set
+from secant._base.public import public
+from secant._base.ranks import Ranks
+from secant._core.h0 import H0, GivenDiagonal, GivenOperator
+from secant._core.history import History
+from secant._core.learned_diagonal import LearnedDiagonal
+from secant._core.sweeper import Sweeper
+from secant._core.two_loop import apply_inverse
+from secant._inputs.preconditioner import Preconditioner
+
+
+@public
+class InverseHessian:
+    """The L-BFGS matrix of the stored pairs that have positive curvature: symmetric and definite.
+
+    It acts on flat vectors, and `scipy.sparse.linalg.aslinearoperator` accepts it. Under MPI a
+    product is collective, and takes and gives this rank's slice.
+    """
+
+    dtype = np.dtype(np.float64)
+    __array_ufunc__ = None  # so that `array @ self` comes to __rmatmul__
+
+    def __init__(
+        self, history: History, ranks: Ranks, threads: int | None, settle: Callable[[], None] | None
+    ) -> None:
+        """`settle` writes a pair that an unfinished run may still hold back."""
+        self._history = history
+        self._settle = settle
+        self._version = history.version
+        self._ranks = ranks
+        self._threads = threads
+        self.shape = (history.n, history.n)
+
+    def _current_history(self) -> History:
+        if self._history.version != self._version:
+            raise RuntimeError(
+                "this hess_inv is stale: the run has moved on since. Take optimizer.result again"
+            )
+        if self._settle:
+            self._settle()
+        return self._history
+
+    def matvec(self, v: ArrayLike) -> Vector:
+        """The product with a vector, in the vector's own shape."""
+        vector = as_real_array("v", v)
+        if vector.size != self.shape[0]:
+            raise ValueError(f"v has {vector.size} elements, but hess_inv has shape {self.shape}")
+        threads = self._threads or default_threads(shares_cores=self._ranks.size > 1)
+        history = self._current_history()
+        sweeper = Sweeper(history, instruction_set(), threads, self._ranks.reduction)
+        return apply_inverse(sweeper, vector.reshape(-1)).reshape(vector.shape)
+
+    rmatvec = matvec
+
+    def __matmul__(self, other: ArrayLike) -> Vector:
+        array = as_real_array("the operand of hess_inv", other)
+        if array.ndim == 2 and array.shape[0] == self.shape[0] and array.size:
+            return np.stack([self.matvec(column) for column in array.T], axis=1)
+        return self.matvec(array)
+
+    def __rmatmul__(self, other: ArrayLike) -> Vector:
+        return (self @ as_real_array("the operand of hess_inv", other).T).T
+
+    def todense(self) -> Vector:
+        """The n × n matrix."""
+        if self._ranks.size > 1:
+            raise RuntimeError("a hess_inv that is spread over ranks has no dense form")
+        return self @ np.eye(self.shape[0])
+
+    def __repr__(self) -> str:
+        return f"<{self.shape[0]}×{self.shape[1]} inverse Hessian operator>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain data, so that a pickle names no private class."""
+        if self._ranks.size > 1:
+            raise TypeError("a hess_inv that is spread over ranks cannot be pickled")
+        stale = self._history.version != self._version
+        history = self._history if stale else self._current_history()
+        operator = history.h0.operator
+        given = operator if isinstance(operator, Preconditioner) else None
+        return {
+            "stale": stale,
+            "sizes": (history.n, history.memory, history.single),
+            "operator": given and (given.operator, given.shape),
+            "h0": history.h0.scalars(),
+            "scalars": history.scalars(),
+            "arrays": history.long_arrays() | history.short_arrays(),
+            "kind": history.h0.kind,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        n, memory, single = state["sizes"]
+        history = History(n, memory, single, _blank_h0(state["kind"], n, state["operator"]))
+        history.h0.restore(state["h0"])
+        history.restore(state["scalars"])
+        for name, array in (history.long_arrays() | history.short_arrays()).items():
+            array[...] = state["arrays"][name]
+        InverseHessian.__init__(self, history, Ranks(None), None, None)
+        self._version -= state["stale"]
+
+
+def _blank_h0(kind: str, n: int, operator: Any) -> H0:
+    if kind == GivenOperator.kind:
+        return GivenOperator(Preconditioner(*operator))
+    if kind == LearnedDiagonal.kind:
+        return LearnedDiagonal(n, n)
+    return H0() if kind == H0.kind else GivenDiagonal(n)

@@ -1,0 +1,66 @@
+"""What is fixed for the life of a run, and the memory that it takes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from secant._base.arrays import Shape
+from secant._base.machine import default_threads, fits_in_memory, history_bytes, instruction_set
+from secant._base.ranks import Ranks
+from secant._core.h0 import H0, GivenDiagonal, GivenOperator
+from secant._core.history import History
+from secant._core.workspace import Workspace
+from secant._inputs.preconditioner import Preconditioner
+from secant._methods import require_support
+from secant._methods.base import Method
+
+# x, g, their trial values, the direction, and the caller's copies of x.
+_WORK_VECTORS = 7
+
+
+@dataclass(frozen=True)
+class Layout:
+    shape: Shape  # of this rank's slice
+    dimension: int  # over all ranks
+    method: type[Method[Any]]
+    parameters: Any
+    memory: int
+    single: bool
+    bounds: bool
+    l1: bool
+    preconditioner: Literal["diagonal", "operator"] | None
+
+    def __post_init__(self) -> None:
+        for option in ("bounds", "l1", "preconditioner"):
+            if getattr(self, option):
+                require_support(self.method, option)
+
+    def allocate(
+        self, ranks: Ranks, threads: int | None, operator: Preconditioner | None
+    ) -> Workspace:
+        n = math.prod(self.shape)
+        size = history_bytes(n, self.memory, 4 if self.single else 8) + 8 * _WORK_VECTORS * n
+        threads = threads or default_threads(shares_cores=ranks.size > 1)
+        try:
+            if not fits_in_memory(size):
+                raise MemoryError
+            history = History(n, self.memory, self.single, self._h0(n, operator))
+            work = Workspace(self.shape, history, instruction_set(), threads, ranks.reduction)
+        except MemoryError:
+            raise MemoryError(
+                f"memory={self.memory} with {n:,} variables needs {size:,} bytes "
+                f"({size / 2**30:.1f} GiB), more than is available; pass a smaller memory"
+                + ("" if self.single else ", or history_dtype=np.float32")
+            ) from None
+        if self.bounds or self.l1:
+            work.add_box(self.l1)
+        return work
+
+    def _h0(self, n: int, operator: Preconditioner | None) -> H0:
+        if operator is not None:
+            return GivenOperator(operator)
+        if self.preconditioner == "diagonal":
+            return GivenDiagonal(n)
+        return self.method.own_h0(self.parameters, n, self.dimension)

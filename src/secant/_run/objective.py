@@ -1,0 +1,169 @@
+"""The caller's callables, as one function that evaluates a run's trial and tells it."""
+
+from __future__ import annotations
+
+import math
+import types
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from secant._base.arrays import Shape, Vector, as_value, as_vector, is_single, per_variable
+from secant._core.compiled import evaluate
+from secant._methods.base import EPSILON
+from secant._run.differences import Differences
+from secant._run.run import Run
+from secant._verdict.differences import Level
+
+Evaluator = Callable[[], tuple[Any, Any]]
+
+_LEVELS = {
+    None: Level.FORWARD,
+    False: Level.FORWARD,
+    "2-point": Level.FORWARD,
+    "3-point": Level.CENTRAL,
+}
+
+
+@dataclass(frozen=True)
+class DifferenceOptions:
+    """A `jac` that asks for forward differences, with the options that SciPy has for them."""
+
+    eps: Any = None
+    finite_diff_rel_step: Any = None
+    workers: Callable[..., Iterable[float]] = map
+
+    def steps(self, shape: Shape) -> Callable[[Vector], Vector] | None:
+        """The caller's steps as a function of x, if there are any."""
+        name = "finite_diff_rel_step" if self.eps is None else "eps"
+        if getattr(self, name) is None:
+            return None
+        given = per_variable(name, getattr(self, name), shape)
+        if not np.isfinite(given).all():
+            raise ValueError(f"{name} must be finite")
+        return (lambda x: given * x) if self.eps is None else (lambda x: given)
+
+
+def _value_at(fun: Any, args: tuple[Any, ...], shape: Shape, x: Vector) -> float:
+    f = fun(x.reshape(shape), *args)
+    return float(f) if isinstance(f, float) else as_value(f)
+
+
+def _epsilon_of(f: Any) -> float:
+    """JAX and PyTorch compute in single precision by default, which needs longer steps."""
+    single = not isinstance(f, float) and is_single(f)
+    return float(np.finfo(np.float32).eps) if single else EPSILON
+
+
+def _split_pair(answer: Any) -> tuple[Any, Any]:
+    try:
+        f, g = answer
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"with jac=True, fun must return (f, g), not {answer!r:.60}; "
+            "return both, or leave jac out"
+        ) from None
+    return f, g
+
+
+class Objective:
+    """`fun`, `args` and `jac`, checked."""
+
+    def __init__(self, fun: Any, args: Any, jac: Any) -> None:
+        self.fun, self.jac = fun, jac
+        self.args = args if isinstance(args, tuple) else (args,)
+        self.compiled = None
+        self.differences: Differences | None = None  # once bound to a run
+        if not isinstance(fun, types.FunctionType):
+            from secant._inputs.compiled import read_compiled
+
+            self.compiled = read_compiled(fun, self.args)
+        if self.compiled:
+            if not (jac is None or jac is True or isinstance(jac, DifferenceOptions)):
+                raise ValueError("a compiled fun writes its own gradient, so leave jac out")
+        elif not callable(fun):
+            raise TypeError(f"fun must be callable, not {type(fun).__name__}")
+        named = isinstance(jac, (str, bool, type(None))) and jac in _LEVELS
+        self.by_differences = not self.compiled and (named or isinstance(jac, DifferenceOptions))
+        if not (self.compiled or self.by_differences or jac is True or callable(jac)):
+            raise ValueError(
+                f"jac must be True, a callable, None, '2-point' or '3-point', not {jac!r:.60}"
+            )
+
+    def bind(self, run: Run, budget_name: str = "max_evaluations") -> Evaluator:
+        """A function that gives f at the run's trial, and g or a function that computes it."""
+        jac, compiled, work, ask = self.jac, self.compiled, run.work, run.ask
+        fun = (lambda x: self.fun(x, *self.args)) if self.args else self.fun
+
+        def compiled_pair() -> tuple[Any, Any]:
+            assert compiled is not None
+            x, g = run.ask_in_place()
+            return evaluate(compiled.function, compiled.data, x, g), g
+
+        def pair() -> tuple[Any, Any]:
+            answer = fun(ask())
+            return answer if type(answer) is tuple and len(answer) == 2 else _split_pair(answer)
+
+        def separate() -> tuple[Any, Any]:
+            return fun(ask()), lambda: jac(work.hand_out(), *self.args)
+
+        def differenced() -> tuple[Any, Any]:
+            answer = fun(ask())
+            f = as_value(answer)
+            return f, lambda: by_differences(f, _epsilon_of(answer))
+
+        def by_differences(f: float, epsilon: float) -> Vector:
+            g, quality = differences.gradient(work.x_trial, f, epsilon, accuracy.level)
+            accuracy.note(quality)
+            return g
+
+        if compiled:
+            work.makes_copies = False
+            work.release_copies()
+            return compiled_pair
+        if self.by_differences:
+            self.differences = differences = self._differences(run)
+            level = Level.FORWARD if isinstance(jac, DifferenceOptions) else _LEVELS[jac]
+            accuracy = run.verdict.use_differences(differences.free.size, level)
+            if accuracy.cost >= (budget := run.verdict.limits.max_evaluations or math.inf):
+                raise ValueError(
+                    f"a gradient by differences costs {accuracy.cost + 1:,} evaluations, more "
+                    f"than {budget_name}={budget:,}; pass jac, or raise {budget_name}"
+                )
+            return differenced
+        return pair if jac is True else separate
+
+    def value(self, x: Vector, shape: Shape) -> float:
+        """f at a flat x, outside any run."""
+        if self.compiled:
+            return self.pair(x, shape)[0]
+        answer = self.fun(x.reshape(shape).copy(), *self.args)
+        return as_value(_split_pair(answer)[0] if self.jac is True else answer)
+
+    def pair(self, x: Vector, shape: Shape, level: Level = Level.FORWARD) -> tuple[float, Vector]:
+        """f and g at a flat x, outside any run. The next call may overwrite g."""
+        if compiled := self.compiled:
+            g = np.empty(x.size)
+            return evaluate(compiled.function, compiled.data, np.ascontiguousarray(x), g), g
+        answer = self.fun(x.reshape(shape).copy(), *self.args)
+        if self.differences:
+            f = as_value(answer)
+            return f, self.differences.gradient(x, f, _epsilon_of(answer), level)[0]
+        if self.jac is not True:
+            answer = answer, self.jac(x.reshape(shape).copy(), *self.args)
+        f, g = _split_pair(answer)
+        return as_value(f), as_vector("the gradient", g, shape)
+
+    def _differences(self, run: Run) -> Differences:
+        named = not isinstance(self.jac, DifferenceOptions)
+        options = DifferenceOptions() if named else self.jac
+        value = partial(_value_at, self.fun, self.args, run.work.shape)  # a pool must pickle it
+
+        def values(points: Iterator[Vector]) -> Iterable[float]:
+            return options.workers(value, points)
+
+        steps = options.steps(run.work.shape)
+        return Differences(values, run.work, steps)

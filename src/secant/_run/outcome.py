@@ -1,0 +1,57 @@
+"""Puts a run's result together."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from secant._run.inverse_hessian import InverseHessian
+from secant._run.result import Result
+from secant._run.run import Run
+from secant._verdict.messages import describe
+from secant._verdict.status import SUCCESSES, Status
+from secant._verdict.tally import TRACE_FIELDS
+
+# These come after a restart, which has only hidden the pairs that hess_inv should show.
+_STALLS = (Status.WORKING_PRECISION, Status.STALLED, Status.WRONG_GRADIENT)
+
+
+def _trace(run: Run) -> np.recarray[Any, Any]:
+    rows = np.array(run.tally.trace, dtype=np.float64).reshape(-1, len(TRACE_FIELDS))
+    trace = np.empty(len(rows), TRACE_FIELDS)
+    for (name, _), column in zip(TRACE_FIELDS, rows.T, strict=True):
+        trace[name] = column
+    return trace.view(np.recarray)
+
+
+def result_of(run: Run, *, interrupted: bool = False) -> Result:
+    """On success the iterate that passed the test, and otherwise the best one."""
+    work, verdict, tally = run.work, run.verdict, run.tally
+    status = Status.INTERRUPTED if interrupted else verdict.status
+    ended = status not in (Status.RUNNING, Status.INTERRUPTED)
+    if status is not Status.RUNNING:
+        work.release_copies()  # to make room for the result's own
+    if ended:
+        work.settle()  # an exception from the last callback leaves its pair unwritten
+    if status in _STALLS:
+        work.history.recall()
+    x, f, g, g_max = work.x, work.point.f, work.g, work.point.g_max
+    if work.best.apart and status not in SUCCESSES:
+        x, f, g, g_max = work.x_best, work.best.f, work.g_best, work.best.g_max
+    return Result(
+        x=x.reshape(work.shape).copy(),
+        fun=f,
+        jac=g.reshape(work.shape).copy() if tally.trials else np.full(work.shape, math.nan),
+        nit=tally.nit,
+        nfev=tally.nfev,
+        njev=tally.njev,
+        status=status,
+        message=describe(status, verdict, g_max),
+        method=run.method.name,
+        hess_inv=InverseHessian(
+            work.history, run.ranks, run.threads, None if ended else work.settle
+        ),
+        trace=_trace(run),
+    )

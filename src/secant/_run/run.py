@@ -1,0 +1,169 @@
+"""The loop of one solve, turned inside out so that the caller makes each evaluation."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from secant._base.arrays import Vector
+from secant._base.ranks import Ranks
+from secant._core.workspace import Workspace
+from secant._inputs.limits import Limits
+from secant._run.gateway import Gateway
+from secant._run.layout import Layout
+from secant._run.observer import Observer
+from secant._verdict.tally import Tally
+from secant._verdict.verdict import RUNNING, SEARCH, Phase, Verdict
+
+
+class Run:
+    """The state behind `Optimizer` and `minimize`. Others read it, and only this file writes it."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        work: Workspace,
+        limits: Limits,
+        ranks: Ranks,
+        threads: int | None,
+        observer: Observer | None,
+    ) -> None:
+        self.layout, self.work, self.ranks, self.threads = layout, work, ranks, threads
+        self.observer, self.point, self.tally = observer, work.point, Tally()
+        work.max_step = limits.max_step or math.inf
+        self.method = layout.method(work, layout.parameters, layout.dimension)
+        self.verdict = Verdict(work, self.tally, limits, layout.dimension, self.method.name)
+        self.gateway = Gateway(self.method, self.verdict, ranks)
+        self.placed = False  # a trial awaits its evaluation
+        self.asked = False  # and the caller has it
+        self.busy = False  # a tell is half done, so the state is no fit checkpoint
+
+    # ---- The loop ----
+
+    def tell(self, f: Any, g: Any) -> None:
+        """Take the evaluation of the trial, judge it, and place the next one."""
+        tally, verdict = self.tally, self.verdict
+        if not self.asked:
+            raise RuntimeError("tell needs a point to tell about: call ask first, once per tell")
+        has_gradient = self.gateway.take(f, g)
+
+        self.busy, self.asked, self.placed = True, False, False
+        tally.trials += 1
+        tally.njev += has_gradient
+        tally.nfev += 1 + has_gradient * verdict.gradient_cost
+        earlier_f = self.point.f
+        if verdict.phase is not SEARCH:
+            self._take_aside()
+        elif self.method.judge():
+            point = self.point
+            tally.nit += 1
+            tally.trace += (tally.nit, tally.nfev, point.f, point.g_max, self.work.step.length)
+            if not verdict.moved(earlier_f):
+                self._stall()
+            if self.observer:
+                self._report(self.observer)
+        elif not verdict.rejected():
+            self._stall()
+        self._place_next()
+        self.busy = False
+
+    def _place_next(self) -> None:
+        verdict = self.verdict
+        while verdict.allows_trial():
+            if self.placed:
+                return
+            if verdict.phase is SEARCH:
+                self.method.propose()
+            else:
+                verdict.place_own_trial()
+            if verdict.worth_evaluating():
+                self.placed = True
+                return
+            if verdict.status is RUNNING:
+                self._stall()
+        self.work.settle()
+        self.close()
+
+    # ---- Its steps ----
+
+    def ask(self) -> Vector:
+        if not self.placed or self.verdict.status is not RUNNING:
+            self._require_trial()
+        self.asked = True
+        return self.work.hand_out()
+
+    def ask_in_place(self) -> tuple[Vector, Vector]:
+        """The trial itself, which must not be changed, and a place for its gradient."""
+        self.asked = True
+        return self.work.x_trial, self.work.g_trial
+
+    def _require_trial(self) -> None:
+        if not self.placed:
+            self.resume()
+        if (status := self.verdict.status) is not RUNNING:
+            raise RuntimeError(f"the run has ended ({status.name}); read optimizer.result")
+
+    def _take_aside(self) -> None:
+        """Take an evaluation that is not the method's trial."""
+        work, verdict, method = self.work, self.verdict, self.method
+        if verdict.phase is Phase.PROBE:
+            verdict.probed()
+        elif not work.trial.measured:
+            verdict.failed_at_x()
+        else:
+            work.accept()
+            verdict.measured_x()
+            if not self.tally.nit:
+                self.tally.trace = [0, self.tally.nfev, self.point.f, self.point.g_max, 0.0]
+                method.h0.begin(work)
+                method.start()
+            else:
+                method.abandon_search()
+                if not work.history.count:
+                    method.restart()
+            verdict.test_tolerances()
+
+    def _stall(self) -> None:
+        if self.verdict.stalled():
+            self.work.history.forget()
+            self.method.abandon_search()
+            self.method.restart()
+
+    def _report(self, observer: Observer) -> None:
+        self.busy = False  # the callback may save, or raise
+        if observer.report(self.work, self.tally):
+            self.verdict.request_stop()
+        self.busy = True
+
+    def close(self) -> None:
+        if self.observer:
+            self.observer.close(self.work, self.tally)
+
+    # ---- Going on ----
+
+    def resume(self) -> None:
+        """Place a trial where none is: at first, or after an exception cut a tell short."""
+        if self.verdict.status is RUNNING and self.busy and self.verdict.phase is SEARCH:
+            self.method.abandon_search()
+        self.busy = False
+        self._place_next()
+
+    def restore(self, flags: dict[str, bool], counts: dict[str, int], trace: list[float]) -> None:
+        """Take a checkpoint's record of the loop."""
+        self.placed, self.asked, self.busy = flags["placed"], flags["asked"], flags["busy"]
+        for name, count in counts.items():
+            setattr(self.tally, name, count)
+        self.tally.trace = trace
+        self.verdict.restored()
+
+    def reopen(self, *, same_gradient: bool) -> None:
+        """Go on from a checkpoint, under the present tolerances and limits."""
+        phase = self.verdict.phase
+        if not same_gradient:
+            self.verdict.distrust_gradient()
+        if self.placed and self.work.step.length > self.work.max_step:
+            self.placed = self.asked = False
+            self.method.abandon_search()
+        self.verdict.reopen()
+        self.placed &= same_gradient and self.verdict.phase is phase
+        self.resume()

@@ -1,0 +1,140 @@
+"""From the caller's arguments to a run that is ready for its first evaluation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from secant._base.arrays import Vector, as_point
+from secant._base.checks import callable_or_none, whole_number
+from secant._base.ranks import Ranks
+from secant._core.history import History
+from secant._core.workspace import Workspace
+from secant._inputs.bounds import read_bounds, read_l1
+from secant._inputs.limits import Limits
+from secant._inputs.preconditioner import Preconditioner, kind_of, read_preconditioner
+from secant._methods import choose_method
+from secant._run.layout import Layout
+from secant._run.observer import Callback, Observer
+from secant._run.result import Result
+from secant._run.run import Run
+
+
+@dataclass
+class Surroundings:
+    """The options that belong to a process, and so are not in a checkpoint."""
+
+    callback: Callback | None = None
+    progress: bool = False
+    threads: int | None = None
+    comm: Any = None
+    preconditioner: Any = None
+
+    def __post_init__(self) -> None:
+        callable_or_none("callback", self.callback)
+        if self.threads is not None:
+            self.threads = min(whole_number("threads", self.threads, 1), 2**15)
+        self.ranks = Ranks(self.comm)
+
+    def new_run(self, layout: Layout, limits: Limits, h0: Preconditioner | Vector | None) -> Run:
+        operator = h0 if isinstance(h0, Preconditioner) else None
+        with self.ranks.together():
+            work = layout.allocate(self.ranks, self.threads, operator)
+        shown = self.progress and not self.ranks.rank
+        observer = None
+        if self.callback is not None or shown:
+            observer = Observer(self.callback, layout.method.name if shown else None)
+        return Run(layout, work, limits, self.ranks, self.threads, observer)
+
+
+def _wants_single(history_dtype: Any) -> bool:
+    try:
+        dtype = np.dtype(history_dtype)
+    except TypeError:
+        dtype = np.dtype(object)
+    if dtype not in (np.float32, np.float64):
+        raise ValueError(f"history_dtype must be np.float64 or np.float32, not {history_dtype!r}")
+    return bool(dtype == np.float32)
+
+
+def _learned_history(warm_start: Any, n: int, single: bool) -> History | None:
+    if warm_start is None:
+        return None
+    if not isinstance(warm_start, Result):
+        raise TypeError(f"warm_start must be a secant.Result, not {type(warm_start).__name__}")
+    history = warm_start.hess_inv._current_history()
+    if history.n != n:
+        raise ValueError(f"warm_start has {history.n} variables, but x0 has {n}")
+    if history.single != single:
+        raise ValueError("warm_start comes from a run with another history_dtype")
+    return history
+
+
+@dataclass
+class _Arrays:
+    """This rank's slices of the caller's vectors."""
+
+    x: Vector
+    box: tuple[Vector, Vector] | None
+    weights: Vector | None
+    h0: Preconditioner | Vector | None
+
+    def fill(self, work: Workspace) -> None:
+        """Another rank may have bounds or weights where this one has none."""
+        work.x.reshape(self.x.shape)[...] = self.x
+        if work.lower is not None and work.upper is not None:
+            work.lower[:], work.upper[:] = self.box or (-math.inf, math.inf)
+            np.clip(work.x, work.lower, work.upper, out=work.x)
+        if work.l1 is not None:
+            work.l1[:] = 0.0 if self.weights is None else self.weights
+        if isinstance(self.h0, np.ndarray) and work.history.h0.diagonal is not None:
+            work.history.h0.diagonal[:] = self.h0
+
+
+def start_run(
+    x0: Any,
+    limits: Limits,
+    surroundings: Surroundings,
+    *,
+    method: Any = "auto",
+    memory: Any = None,
+    history_dtype: Any = np.float64,
+    bounds: Any = None,
+    l1: Any = None,
+    warm_start: Any = None,
+) -> Run:
+    ranks = surroundings.ranks
+    with ranks.together():
+        method_class, parameters = choose_method(method)
+        single = _wants_single(history_dtype)
+        memory = None if memory is None else whole_number("memory", memory, 1)
+        x = as_point("x0", x0, may_be_empty=ranks.size > 1)
+        h0 = read_preconditioner(surroundings.preconditioner, x.shape)
+        arrays = _Arrays(x, read_bounds(bounds, x.shape), read_l1(l1, x.shape), h0)
+        learned = _learned_history(warm_start, x.size, single)
+
+    ranks.require_same((parameters, memory, single, kind_of(h0), limits, learned is None))
+    slices = ranks.gather((x.size, arrays.box is not None, arrays.weights is not None))
+    sizes, boxes, penalties = zip(*slices, strict=True)
+    if not (dimension := sum(sizes)):
+        raise ValueError("x0 is empty on every rank; it needs at least one variable")
+    layout = Layout(
+        shape=x.shape,
+        dimension=dimension,
+        method=method_class,
+        parameters=parameters,
+        memory=memory or method_class.default_memory(dimension),
+        single=single,
+        bounds=any(boxes),
+        l1=any(penalties),
+        preconditioner=kind_of(h0),
+    )
+    run = surroundings.new_run(layout, limits, h0)
+    arrays.fill(run.work)
+    if learned is not None:
+        run.work.history.copy_pairs(learned)
+    run.resume()
+    return run

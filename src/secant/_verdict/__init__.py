@@ -1,0 +1,1 @@
+"""Whether and why a run has ended. No other package decides a status."""

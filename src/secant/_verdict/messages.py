@@ -1,0 +1,88 @@
+"""What a result says: what happened, with the numbers, and what to try."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from secant._base.arrays import first_index
+from secant._verdict.status import Status
+from secant._verdict.verdict import Verdict
+
+
+def _bad_start(verdict: Verdict) -> str:
+    work = verdict.work
+    faults = [] if math.isfinite(work.point.f) else [f"f is {work.point.f}"]
+    if verdict.tally.njev and (index := first_index(~np.isfinite(work.g))) is not None:
+        faults.append(f"the gradient is {work.g[index]} at index {index}")
+    fault = " and ".join(faults) or "the gradient is not finite on another rank"
+    return f"Not finite at the start: at x0, {fault}. Start where both f and g are defined."
+
+
+def _stall_advice(verdict: Verdict) -> str:
+    if verdict.differences:
+        return "Differences may be too coarse here: pass jac, or remove a large constant from f."
+    other = "" if verdict.method_name == "auto" else "try method='auto', "
+    return (
+        f"f may be noisy, badly scaled or not smooth here: {other}rescale the variables, "
+        "loosen gtol, or run secant.check_gradient."
+    )
+
+
+def describe(status: Status, verdict: Verdict, g_max: float) -> str:
+    """`g_max` belongs to the point that the result holds."""
+    limits = verdict.limits
+    norm = "projected gradient" if verdict.work.lower is not None else "gradient"
+    gradient = f"the {norm}'s max-norm is {g_max:.3g}"
+    gap = f"{gradient}, against a target of {verdict.target:.3g}"
+    match status:
+        case Status.CONVERGED:
+            return f"Converged: {gradient}, within the target of {verdict.target:.3g}."
+        case Status.WORKING_PRECISION if not verdict.probe.reach:
+            accuracy = verdict.differences
+            size = f", which is up to {accuracy.quality.error:.3g}" if accuracy else ""
+            return (
+                "Converged to working precision: the gradient is within the rounding error of "
+                f"its differences{size}."
+            )
+        case Status.WORKING_PRECISION:
+            return (
+                f"Converged to working precision: {gap}, but no descent is left, and moving x by "
+                f"{verdict.probe.reach:.0e} of itself changes the gradient by more than that."
+            )
+        case Status.SMALL_DECREASE:
+            return (
+                f"The last step changed f by {abs(verdict.decrease):.3g}, "
+                f"within ftol={limits.ftol:.3g}; {gradient}. Lower ftol to go further."
+            )
+        case Status.STALLED:
+            return f"Stalled, even after a restart: {gap}. {_stall_advice(verdict)}"
+        case Status.WRONG_GRADIENT:
+            return (
+                "The gradient disagrees with f: however short the step, f changes by "
+                f"{verdict.watch.wrong_ratio:.3g} times what the gradient predicts. Run "
+                "secant.check_gradient at this x; if it passes, f is not smooth here."
+            )
+        case Status.NOT_FINITE_AT_START:
+            return _bad_start(verdict)
+        case Status.UNBOUNDED:
+            return (
+                f"f seems unbounded below: it has fallen to {verdict.point.f:.3g}, with ‖x‖ past "
+                f"{verdict.step.origin_norm:.3g}. Check its sign, or add bounds or a penalty."
+            )
+        case Status.MAX_EVALUATIONS if verdict.differences:
+            return (
+                f"Too near max_evaluations={limits.max_evaluations} for another gradient by "
+                f"differences, which costs {verdict.differences.cost + 1}: {gap}"
+                f"{', unconfirmed' if g_max <= verdict.target else ''}. Raise it, or pass jac."
+            )
+        case Status.MAX_ITERATIONS | Status.MAX_EVALUATIONS | Status.MAX_TIME:
+            name = status.name.lower()
+            return f"Reached {name}={getattr(limits, name)}: {gap}. Raise it to go further."
+        case Status.CALLBACK:
+            return f"Stopped by the callback after {verdict.tally.nit} iterations: {gap}."
+    state = "Still running" if status is Status.RUNNING else "Interrupted"
+    if not verdict.tally.trials:
+        return f"{state}, before the first evaluation."
+    return f"{state} after {verdict.tally.nfev} evaluations: {gap}."

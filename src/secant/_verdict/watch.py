@@ -1,0 +1,119 @@
+"""Notices, for every method, that a run is getting nowhere, and gathers evidence of why."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from secant._core.workspace import Workspace
+from secant._methods.base import EPSILON
+
+# Evaluations without progress before a run counts as stalled. It covers a search that shrinks
+# a unit step to nothing, and grows with the run, since the gradient's plateaus do.
+_PATIENCE, _PATIENCE_SHARE = 40.0, 0.25
+# Progress is a fall in f beyond its noise, or a gradient this share of the least one so far.
+_GRADIENT_PROGRESS = 0.9
+_F_ROUNDING = 4 * EPSILON
+# Steps near x's rounding use patience up quickly; long ones, which f cannot judge, slowly.
+_TINY_STEP, _TINY_STEP_COST = 1e-14, 4.0
+_LONG_STEP, _LONG_STEP_COST = 1e-5, 0.25
+
+# With a wrong gradient, f's change over the predicted change stays constant as the step shrinks.
+# With a right one it tends to 1, and with noise it grows. Constant means within this share,
+_RATIO_TOLERANCE = 0.1
+# over this many trials, while the step shrinks by this factor,
+_RATIO_TRIALS, _RATIO_SPAN = 3, 100.0
+# for a ratio below this.
+_WRONG_RATIO = 0.5
+# A sharp bend looks like a kink from afar, so shrink on until the predicted change is this small.
+_CLOSE_ENOUGH = 1e-8
+# Where f is zero that never happens; a ratio that has held over this factor will do.
+_LONG_ENOUGH = 1e10
+
+# x has run away once it is this many times its first size, or 1.
+_RUNAWAY = 1e20
+# Below this f, a step that lowers it further overflows.
+_EDGE_OF_RANGE = -1e300
+
+
+@dataclass
+class Watch:
+    most_trials: float = math.inf  # in one search
+    f_mark: float = math.inf
+    g_mark: float = math.inf
+    patience: float = _PATIENCE
+    restarted: bool = False  # since the last progress
+    rejections: int = 0  # of the current search
+    ratio: float = 0.0
+    ratio_trials: int = 0
+    ratio_slope: float = 0.0  # the longest trial at which `ratio` was seen
+    wrong_ratio: float = 0.0  # a ratio that proved constant; zero if the gradient is not in doubt
+    saw_minus_infinity: bool = False
+    distance: float = 0.0  # to the minimiser, as the model at a stall estimated it; 0 if unknown
+    runaway_norm: float = math.inf
+    runaway_f: float = -math.inf
+
+    def begin(self, work: Workspace, dimension: int) -> None:
+        self.runaway_norm = _RUNAWAY * max(work.step.origin_norm, 1.0)
+        for side in (work.lower, work.upper):
+            if side is not None:  # a point on a far bound has not run away
+                farthest = work.largest(abs(side).max(initial=0.0, where=abs(side) < math.inf))
+                self.runaway_norm = max(self.runaway_norm, 2 * math.sqrt(dimension) * farthest)
+        self.runaway_f = min(2 * work.point.f, -work.point.f)
+
+    def renew(self) -> None:
+        """A restart, or a better gradient, deserves new patience."""
+        self.patience, self.rejections, self.ratio = _PATIENCE, 0, 0.0
+
+    def forget(self) -> None:
+        """Drop the evidence, which was about another gradient."""
+        self.f_mark = self.g_mark = math.inf
+        self.restarted = self.saw_minus_infinity = False
+        self.wrong_ratio = self.distance = 0.0
+
+    def accepted(self, work: Workspace, f: float, g_max: float, trials: int) -> bool:
+        """Note an accepted step, after so many trials in all; return whether there is hope."""
+        self.rejections = 0
+        if f < self.f_mark - work.point.noise - _F_ROUNDING * abs(f):
+            self.f_mark = f
+            if g_max < self.g_mark:
+                self.g_mark = g_max
+        elif g_max < _GRADIENT_PROGRESS * self.g_mark:
+            self.g_mark = g_max
+        else:
+            tiny = work.step.length <= _TINY_STEP * work.step.origin_norm
+            long = work.step.length >= _LONG_STEP * work.step.origin_norm
+            self.patience -= _TINY_STEP_COST if tiny else _LONG_STEP_COST if long else 1.0
+            return self.patience > 0
+        self.patience = _PATIENCE + _PATIENCE_SHARE * trials
+        self.restarted = self.saw_minus_infinity = False
+        self.wrong_ratio = 0.0
+        if self.distance:
+            self.distance = max(self.distance - work.step.length, 0.0)
+        return True
+
+    def rejected(self, work: Workspace) -> bool:
+        """Note a trial that was not accepted; return whether there is hope."""
+        self.rejections += 1
+        self.patience -= 1.0
+        ratio = (work.trial.f - work.point.f) / work.step.slope
+        steady = abs(ratio - self.ratio) < _RATIO_TOLERANCE * abs(self.ratio)
+        if self.rejections == 1 or not steady:
+            self.ratio, self.ratio_slope, self.ratio_trials = ratio, work.step.slope, 0
+        self.ratio_trials += 1
+        spans = self.ratio_slope < _RATIO_SPAN * work.step.slope
+        if spans and self.ratio_trials >= _RATIO_TRIALS and ratio < _WRONG_RATIO:
+            self.wrong_ratio = ratio
+        if self.wrong_ratio and (
+            not ratio
+            or -work.step.slope <= _CLOSE_ENOUGH * abs(work.point.f)
+            or self.ratio_slope < _LONG_ENOUGH * work.step.slope
+        ):
+            return False
+        return self.patience > 0 and self.rejections < self.most_trials
+
+    def saw_overflow(self) -> None:
+        self.saw_minus_infinity = True
+
+    def fell_out_of_range(self, work: Workspace) -> bool:
+        return self.saw_minus_infinity or work.point.f < _EDGE_OF_RANGE
