@@ -56,7 +56,8 @@ def test_bad_arguments_are_named(call, error, message):
         call()
 
 
+@pytest.mark.parametrize("call", ["fun", "value"])
 @pytest.mark.parametrize("name", problems.NAMES)
-def test_a_point_of_the_wrong_size_is_refused(name):
+def test_a_point_of_the_wrong_size_is_refused(name, call):
     with pytest.raises(ValueError, match=r"shape \(16,\), not \(20,\)"):
-        problems.get(name, 16).fun(np.zeros(20))
+        getattr(problems.get(name, 16), call)(np.zeros(20))

@@ -1,7 +1,9 @@
 """The objectives agree with known values, and their gradients with differences."""
 
+import dataclasses
 import math
 import pickle
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -21,6 +23,7 @@ GRID_FACTORIES = {
     "GL2": partial(problems.gl2, nv=3),
 }
 CLASSIC = ["penalty1", "trigonometric", "rosenbrock", "powell", "engvl1"]
+MINPACK = [*GRID_FACTORIES, "EPT-bounded", "PJB-bounded"]
 # f at the start and at the minimiser, n = 2,500.
 CHECK_VALUES = [
     pytest.param(problems.get("EPT", 2500), -0.3332051775, -0.4387547725, id="EPT"),
@@ -119,12 +122,73 @@ def test_cutting_the_grid_into_strips_changes_only_rounding(name, points, monkey
     np.testing.assert_allclose(g_strips, g, rtol=0, atol=1e-13 * abs(g).max())
 
 
+@pytest.mark.parametrize("n", [1, 100, 30_000])
+@pytest.mark.parametrize("name", problems.NAMES)
+def test_value_has_the_bits_of_fun_and_leaves_x_alone(name, n):
+    problem = problems.get(name, n)
+    for x in (problem.x0, near_start(problem), np.repeat(near_start(problem, 1), 2)[::2]):
+        x.flags.writeable = False
+        f = problem.value(x)
+        assert type(f) is float
+        assert f.hex() == problem.fun(x)[0].hex()
+
+
+@pytest.mark.parametrize("points", [1, 50])
+@pytest.mark.parametrize("shape", [(13, 6), (3, 8), (1, 5), (5, 1)])
+@pytest.mark.parametrize("name", GRID_FACTORIES)
+def test_value_has_the_bits_of_fun_on_any_grid_and_strips(name, shape, points, monkeypatch):
+    for module in (_elements, _ginzburg_landau):
+        monkeypatch.setattr(module, "STRIP_POINTS", points)
+    problem = GRID_FACTORIES[name](*shape)
+    for x in (near_start(problem, seed) for seed in range(5)):
+        assert problem.value(x).hex() == problem.fun(x)[0].hex()
+
+
+@pytest.mark.parametrize("bad", [1e200, math.inf, math.nan])
+@pytest.mark.parametrize("name", MINPACK)
+def test_value_follows_fun_out_of_range(name, bad):
+    problem = problems.get(name, 100)
+    x = near_start(problem)
+    x[17] = bad
+    with np.errstate(all="ignore"):
+        np.testing.assert_equal(problem.value(x), problem.fun(x)[0])
+
+
+@pytest.mark.parametrize("name", MINPACK)
+def test_minpack_values_never_hold_a_gradient(name):
+    problem = problems.get(name, 500_000)
+    tracemalloc.start()
+    try:
+        problem.value(problem.x0)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < problem.x0.nbytes / 2
+
+
+def test_value_follows_a_fun_that_the_user_gives():
+    def fun(x):
+        return float(x @ x), 2 * x
+
+    fun.value = "an attribute of the user's own"
+    built = problems.Problem("bowl", np.ones(4), fun, None)
+    replaced = dataclasses.replace(problems.get("EPT", 4), fun=fun)
+    assert built.value(np.ones(4)) == replaced.value(np.ones(4)) == 4.0
+
+
+@pytest.mark.parametrize("name", problems.NAMES)
+def test_value_pickles(name):
+    problem = problems.get(name, 36)
+    assert pickle.loads(pickle.dumps(problem.value))(problem.x0) == problem.value(problem.x0)
+
+
 @pytest.mark.parametrize("name", problems.NAMES)
 def test_threads_can_share_an_objective(name):
     problem = problems.get(name, 30_000)
     points = [near_start(problem, seed) for seed in range(8)]
     with ThreadPoolExecutor(4) as pool:
         results = list(pool.map(problem.fun, points))
+        assert list(pool.map(problem.value, points)) == [f for f, _ in results]
     for x, (f, g) in zip(points, results, strict=True):
         assert f == problem.fun(x)[0]
         np.testing.assert_array_equal(g, problem.fun(x)[1])

@@ -5,6 +5,7 @@
 
 `get` builds any of `NAMES` from a number of unknowns. The six MINPACK-2 applications (Averick,
 Carter, Moré and Xue 1992) also have a function each, for oblong grids and other parameters.
+`problem.value(x)` is f alone, for which those six skip the gradient's work.
 """
 
 from secant.problems._catalogue import NAMES, get

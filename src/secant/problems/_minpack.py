@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -104,32 +105,33 @@ def _laplacian(grid: Grid) -> Quadratic:
     return Quadratic(grid, grid.hy / grid.hx, grid.hx / grid.hy)
 
 
-def _uniform_load(load: float, v: Array, first_row: int) -> tuple[float, float]:
-    return load * float(v.sum()), load
+def _uniform_load(load: float, v: Array, first_row: int) -> tuple[float, Callable[[], float]]:
+    return load * float(v.sum()), lambda: load
 
 
-def _row_load(loads: Array, v: Array, first_row: int) -> tuple[float, Array]:
+def _row_load(loads: Array, v: Array, first_row: int) -> tuple[float, Callable[[], Array]]:
     load = loads[first_row : first_row + len(v)]
-    return float((load * v.sum(axis=1, keepdims=True)).sum()), load
+    return float((load * v.sum(axis=1, keepdims=True)).sum()), lambda: load
 
 
-def _reaction(grid: Grid, lam: float, v: Array, first_row: int) -> tuple[float, Array]:
+def _reaction(
+    grid: Grid, lam: float, v: Array, first_row: int
+) -> tuple[float, Callable[[], Array]]:
     scale = -lam * grid.hx * grid.hy
     heat = np.exp(v)
     # The boundary nodes, where eᵛ = 1, have this total weight in the quadrature.
     boundary = grid.nx + grid.ny + 1 if first_row == 0 else 0
     energy = scale * (float(heat.sum()) + boundary)
-    heat *= scale
-    return energy, heat
+    return energy, lambda: np.multiply(heat, scale, out=heat)
 
 
-def _area_density(q: Array) -> tuple[Array, Array]:
+def _area_density(q: Array) -> tuple[Array, Callable[[], Array]]:
     q += 1.0
     area = np.sqrt(q, out=q)
-    return area, 0.5 / area
+    return area, lambda: 0.5 / area
 
 
-def _design_density(q: Array) -> tuple[Array, Array]:
+def _design_density(q: Array) -> tuple[Array, Callable[[], Array]]:
     # With c = √q clipped to [t₁, 2t₁], all three pieces of ψ read q·t₁/c + t₁(c − t₁).
     t1 = math.sqrt(_DESIGN_MULTIPLIER)
     c = q.clip(_DESIGN_MULTIPLIER, 4 * _DESIGN_MULTIPLIER)
@@ -139,7 +141,7 @@ def _design_density(q: Array) -> tuple[Array, Array]:
     c *= t1
     q *= slope
     q += c
-    return q, slope
+    return q, lambda: slope
 
 
 def _enneper_height(x: Array, y: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,6 +12,18 @@ from numpy.typing import ArrayLike, NDArray
 from secant import Bounds
 
 Array = NDArray[np.float64]
+
+
+class FunWithValue(ABC):
+    """A `fun` that can also compute f without the gradient's work."""
+
+    @abstractmethod
+    def __call__(self, x: Array) -> tuple[float, Array]:
+        """f and g."""
+
+    @abstractmethod
+    def value(self, x: Array) -> float:
+        """The same f, bit for bit."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +46,14 @@ class Problem:
     def n(self) -> int:
         """The number of unknowns."""
         return self.x0.size
+
+    def value(self, x: Array) -> float:
+        """f alone, with the same bits as `fun(x)[0]`.
+
+        The MINPACK-2 problems skip the gradient's work. Any other problem calls `fun`.
+        """
+        # The shortcut belongs to `fun`, so that replacing `fun` cannot leave a stale one behind.
+        return self.fun.value(x) if isinstance(self.fun, FunWithValue) else self.fun(x)[0]
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}, n = {self.n}{'' if self.bounds is None else ', bounded'}>"
