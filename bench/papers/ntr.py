@@ -69,4 +69,4 @@ def solve(problem: Problem, rule: Rule, max_evaluations: int, max_time: float) -
             b = dsyr(-1 / (s @ bs), bs, a=b, overwrite_a=True)
             b = dsyr(1 / sy, y, a=b, overwrite_a=True)
     seconds, norm = time.perf_counter() - start, float(np.abs(g).max())
-    return Outcome(x.size, rule(x, f, g), evaluations, f, norm, seconds, math.nan)
+    return Outcome(x.size, rule(x, f, g), evaluations, f, norm, seconds)

@@ -45,9 +45,7 @@ class Run:
         """The record that the race's tables and profiles read, charged so many evaluations."""
         result = self.result
         norm = float(np.abs(result.jac).max())
-        return Outcome(
-            result.x.size, self.solved, evaluations, result.fun, norm, self.seconds, math.nan
-        )
+        return Outcome(result.x.size, self.solved, evaluations, result.fun, norm, self.seconds)
 
 
 def counts(*numbers: int | None, solved: bool = True) -> str:
@@ -111,4 +109,4 @@ def solve_with_peer(problem: Problem, peer: str, rule: Rule, max_evaluations: in
     with np.errstate(all="ignore"), contextlib.suppress(RaceOver):
         SOLVERS[peer](fun, problem.x0.copy(), None, MEMORY)
     seconds = time.perf_counter() - start
-    return Outcome(problem.n, solved, evaluations, lowest, norm, seconds, math.nan)
+    return Outcome(problem.n, solved, evaluations, lowest, norm, seconds)
