@@ -10,16 +10,19 @@ from matplotlib.figure import Figure
 from bench.profiles import performance_ratios
 from bench.report import Results
 
-_COSTS = {"evaluations": "evaluations of f and g", "seconds": "time"}
 _LINE_STYLES = ("-", "--")
 _DPI = 100
 
 
-def profiles(experiments: dict[str, Results], path: Path) -> None:
-    """Dolan-Moré profiles of two solvers: a column for each experiment, a row for each cost."""
-    figure = Figure(figsize=(8, 5.6), layout="constrained")
-    grid = figure.subplots(len(_COSTS), len(experiments), sharey=True, squeeze=False)
-    for row, (measure, cost) in zip(grid, _COSTS.items(), strict=True):
+def profiles(costs: dict[str, tuple[str, dict[str, Results]]], path: Path) -> None:
+    """Dolan-Moré profiles of two solvers: a row for each cost, a column for each experiment.
+
+    A cost's label maps to the field of `Outcome` that holds it, and to its experiments by title.
+    """
+    figure = Figure(figsize=(8, 2.6 * len(costs)), layout="constrained")
+    columns = max(len(experiments) for _, experiments in costs.values())
+    grid = figure.subplots(len(costs), columns, sharey=True, squeeze=False)
+    for row, (cost, (measure, experiments)) in zip(grid, costs.items(), strict=True):
         for axes, (title, results) in zip(row, experiments.items(), strict=True):
             ratios = performance_ratios(results, measure)
             right = 1.02 * max(r[np.isfinite(r)].max(initial=1.1) for r in ratios.values())
