@@ -11,8 +11,8 @@ import pytest
 from native.toolchain import installed, library
 
 import secant
+from secant import problems
 from secant._native import flags as _flags
-from secant._native import problems
 from secant._native.embed import Code
 
 OK, DONE = 0, 1
