@@ -41,6 +41,17 @@ INLINE vec take(const double *vector, int64_t i)
     return load(vector + i);
 }
 
+/* A step into the units. The next function takes a gradient into them, or a step out. */
+INLINE vec step_in(const secant_space *v, int64_t i, vec s)
+{
+    return v->units ? s / load(v->units + i) : s;
+}
+
+INLINE vec times_units(const secant_space *v, int64_t i, vec value)
+{
+    return v->units ? value * load(v->units + i) : value;
+}
+
 /* ---- Storing the pending pair ---- */
 
 INLINE void write_row(void *row, vec own, double mix, const void *previous, int64_t i, bool single)
@@ -70,9 +81,10 @@ INLINE void store_y_block(const secant_space v, const secant_pending pair, block
             s = x - take(v.x_trial, i);
         }
         vec y = gradient_change(box, find_footing(&v, box, i, x, g), s, g - take(v.g_trial, i));
+        y = times_units(&v, i, y);
         write_row(pair.y, pair.y_own * y, pair.y_mix, pair.y_previous, i, at.single);
         if (adapts) {
-            s *= pair.of_s.unit;
+            s = step_in(&v, i, s) * pair.of_s.unit;
             y *= pair.of_y.unit;
             vec e = widen(root(update_moment(v.s_moment + i, pair.of_s, s * s) /
                                update_moment(v.y_moment + i, pair.of_y, y * y)));
@@ -97,7 +109,7 @@ static __attribute__((noinline)) void store_y(const secant_space *space, const s
 /* in_register leaves one product to fuse, so the bits are the same wherever this is inlined. */
 INLINE void write_s(const secant_space *v, const secant_pending *pair, int64_t i, bool single)
 {
-    vec own = in_register(pair->s_own * (take(v->x, i) - take(v->x_trial, i)));
+    vec own = in_register(pair->s_own * step_in(v, i, take(v->x, i) - take(v->x_trial, i)));
     write_row(pair->s, own, pair->s_mix, pair->s_previous, i, single);
 }
 
@@ -137,10 +149,15 @@ INLINE void form_pair(const secant_space v, const double *gradient, double unit,
         footing foot = find_footing(&v, box, i, x, g);
         vec y = gradient_change(box, foot, s, g - take(v.g, i));
         write_out(v.g_trial, i, g, v.past_cache);
+        slope += s * g; /* even 0 * g carries a NaN or an infinity into the record */
+        if (box != NO_BOX || v.units)
+            peak = larger(projected_size(box, x, foot), peak);
+        s = step_in(&v, i, s);
+        y = times_units(&v, i, y);
+        foot.g = times_units(&v, i, foot.g);
         store(out->g + k, foot.g);
         store(out->s + k, s);
         store(out->y + k, y);
-        slope += s * g; /* even 0 * g carries a NaN or an infinity into the record */
         sy += s * y;
         gg += (unit * foot.g) * (unit * foot.g);
         yy += (unit * y) * (unit * y);
@@ -150,17 +167,15 @@ INLINE void form_pair(const secant_space v, const double *gradient, double unit,
             yey += e * ((unit * y) * (unit * y));
             ses += s * s / e;
         }
-        if (box != NO_BOX) {
+        if (box != NO_BOX)
             sg += s * foot.g;
-            peak = larger(projected_size(box, x, foot), peak);
-        }
     }
     record[SECANT_SLOPE] += total(slope);
     record[SECANT_SG] += total(box == NO_BOX ? slope : sg);
     record[SECANT_GG] += total(gg);
     record[SECANT_SY] += total(sy);
     record[SECANT_YY] += total(yy);
-    raise_to(record + SECANT_PROJECTED_MAX, box == NO_BOX ? steepest : peak);
+    raise_to(record + SECANT_PROJECTED_MAX, box == NO_BOX && !v.units ? steepest : peak);
     raise_to(record + SECANT_G_MAX, steepest);
     if (weighs) {
         record[SECANT_YEY] += total(yey);
@@ -211,11 +226,12 @@ static void measure(const secant_space *space, const secant_task *task, int64_t 
 INLINE const double *project_gradient(const secant_space v, block at, box_kind box, double *g,
                                       double *moves)
 {
-    if (box == NO_BOX)
+    if (box == NO_BOX && !v.units)
         return v.g + at.start;
     EACH_VECTOR(at, i, k) {
-        footing foot = find_footing(&v, box, i, load(v.x + i), load(v.g + i));
-        store(g + k, foot.g);
+        vec x = box == NO_BOX ? ZERO : load(v.x + i); /* an inverse Hessian has no x */
+        footing foot = find_footing(&v, box, i, x, load(v.g + i));
+        store(g + k, times_units(&v, i, foot.g));
         store(moves + k, keep(foot.moves, splat(1)));
     }
     return g;
@@ -252,7 +268,8 @@ static void residual(const secant_space *space, const secant_task *task, int64_t
 /* ---- The third sweep ---- */
 
 typedef struct {
-    vec slope, ss, xx, move, wall, penalty, change;
+    vec slope, ss, distance, xx, move, wall, penalty, change;
+    bits mark;
 } trial_sums;
 
 INLINE void place_trial(const secant_space v, int64_t i, vec direction, double t, double *copy,
@@ -261,13 +278,17 @@ INLINE void place_trial(const secant_space v, int64_t i, vec direction, double t
     vec x = load(v.x + i), g = take(v.g, i);
     footing foot = find_footing(&v, box, i, x, g);
     vec d = keep(foot.moves, direction);
-    vec aim = x + t * d, trial = project(&v, box, i, x, foot, aim), s = trial - x;
     write_out(v.d, i, d, false);
+    d = times_units(&v, i, d);
+    vec aim = x + t * d, trial = project(&v, box, i, x, foot, aim), s = trial - x;
     store(v.x_trial + i, trial);
     if (copy)
         write_out(copy, i, trial, v.past_cache);
     sums->slope += s * g;
-    sums->ss += s * s;
+    sums->distance += s * s;
+    if (v.units)
+        sums->ss += step_in(&v, i, s) * step_in(&v, i, s);
+    sums->mark += (bits)trial ^ (bits)trial >> 29;
     sums->xx += x * x;
     sums->move = larger(magnitude(s) - DBL_EPSILON * magnitude(x), sums->move);
     if (box != NO_BOX) {
@@ -281,12 +302,23 @@ INLINE void place_trial(const secant_space v, int64_t i, vec direction, double t
     }
 }
 
+/* A whole number so small that the sum over all blocks is exact. */
+INLINE double checksum(bits lanes, int64_t start)
+{
+    uint64_t mixed = (uint64_t)start;
+    for (int lane = 0; lane < WIDTH; lane++) {
+        mixed = (mixed ^ lanes[lane]) * 0x9e3779b97f4a7c15u;
+        mixed ^= mixed >> 32;
+    }
+    return (double)(uint32_t)mixed;
+}
+
 /* Writes the pending s, adds the rows of S to the base and places the trial, a cache line at a
  * time: in one loop, the trial's arithmetic hides behind the wait for the rows. */
 INLINE void step_block(const secant_space v, const secant_task task, const double *base, block at,
                        bool single, box_kind box, double *record)
 {
-    trial_sums sums = {ZERO, ZERO, ZERO, ZERO, ZERO, ZERO, ZERO};
+    trial_sums sums = {0};
     for (int64_t k = 0, i = at.start; k < at.length; k += SECANT_PAD, i += SECANT_PAD) {
         vec d[LINE];
         for (int j = 0; j < LINE; j++) {
@@ -303,7 +335,9 @@ INLINE void step_block(const secant_space v, const secant_task task, const doubl
             place_trial(v, i + j * WIDTH, d[j], task.t, task.copy, box, &sums);
     }
     record[SECANT_SLOPE] += total(sums.slope);
-    record[SECANT_SS] += total(sums.ss);
+    record[SECANT_SS] += total(v.units ? sums.ss : sums.distance);
+    record[SECANT_DISTANCE] += total(sums.distance);
+    record[SECANT_MARK] += checksum(sums.mark, at.start);
     record[SECANT_XX] += total(sums.xx);
     record[SECANT_PENALTY] += total(sums.penalty);
     record[SECANT_PENALTY_CHANGE] += total(sums.change);
@@ -367,8 +401,14 @@ static void products(const secant_space *space, const secant_task *task, int64_t
     EACH_BLOCK(at) {
         double *sums = record + SECANT_ROWS;
         if (task->v) {
-            dots1(task->s, count, at, task->v + at.start, sums);
-            dots1(task->y, count, at, task->v + at.start, sums + count);
+            const double *v = task->v + at.start;
+            if (task->from_gradient && space->units) {
+                EACH_VECTOR(at, i, k)
+                    store(y_buffer + k, times_units(space, i, load(v + k)));
+                v = y_buffer;
+            }
+            dots1(task->s, count, at, v, sums);
+            dots1(task->y, count, at, v, sums + count);
         }
         sums += 2 * count;
         for (int j = task->first; j < task->last; j++, sums += 4 * count) {
@@ -405,46 +445,7 @@ static void fit(const secant_space *space, const secant_task *task, int64_t begi
     raise_to(record + SECANT_LEAST_INVERSE, least_inverse);
 }
 
-/* A number in [1/2, 1) drawn from the bits of x. Even moves would cancel in a difference operator;
- * a generator with state would depend on the partition. */
-INLINE vec scatter(vec x)
-{
-    typedef uint64_t bits __attribute__((vector_size(8 * WIDTH)));
-    bits mixed = ((bits)x ^ (bits)x >> 29) * 0x9e3779b97f4a7c15u;
-    return (vec)(mixed >> 12 | (bits)splat(0.5));
-}
-
-static void nudge(const secant_space *space, const secant_task *task, int64_t begin, int64_t end,
-                  double *record)
-{
-    const box_kind box = kind_of_box(space);
-    for (int64_t i = begin; i < end; i += WIDTH) {
-        vec x = load(space->x + i);
-        footing foot = find_footing(space, box, i, x, load(space->g + i));
-        mask fails = (mask)(projected_size(box, x, foot) > task->threshold);
-        vec size = task->scale * scatter(x) * (magnitude(x) + task->least);
-        store(space->d + i, keep(fails, choose((mask)(foot.g > 0), -size, size)));
-        record[SECANT_COUNT] += total(keep(fails, splat(1)));
-    }
-}
-
-static void sift(const secant_space *space, const secant_task *task, int64_t begin, int64_t end,
-                 double *record)
-{
-    const box_kind box = kind_of_box(space);
-    (void)task;
-    for (int64_t i = begin; i < end; i += WIDTH) {
-        vec g = load(space->g + i), d = load(space->d + i);
-        footing foot = find_footing(space, box, i, load(space->x + i), g);
-        mask settled = (mask)(magnitude(load(space->g_trial + i) - g) >= magnitude(foot.g));
-        mask remains = ~settled & (mask)(d != 0);
-        store(space->d + i, keep(remains, d));
-        record[SECANT_COUNT] += total(keep(remains, splat(1)));
-    }
-}
-
 const secant_kernel SECANT_KERNELS[SECANT_SWEEP_KINDS] = {
     [SECANT_MEASURE] = measure,  [SECANT_RESIDUAL] = residual, [SECANT_STEP] = step,
     [SECANT_STORE] = store_pair, [SECANT_PRODUCTS] = products, [SECANT_FIT] = fit,
-    [SECANT_NUDGE] = nudge,      [SECANT_SIFT] = sift,
 };

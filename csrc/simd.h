@@ -29,6 +29,7 @@
 typedef double vec __attribute__((vector_size(8 * WIDTH)));
 typedef float narrow_vec __attribute__((vector_size(4 * WIDTH)));
 typedef int64_t mask __attribute__((vector_size(8 * WIDTH)));
+typedef uint64_t bits __attribute__((vector_size(8 * WIDTH)));
 typedef double loose_vec __attribute__((vector_size(8 * WIDTH), aligned(8)));
 
 static const vec ZERO = {0};

@@ -21,8 +21,6 @@ typedef enum {
     SECANT_STORE,    /* write the pending pair, which RESIDUAL and STEP do in passing */
     SECANT_PRODUCTS, /* S'v and Y'v, and the products of stored pairs with each other */
     SECANT_FIT,      /* the diagonal of Liu and Nocedal 1989, eq. 4.3 */
-    SECANT_NUDGE,    /* d = a tiny downhill move of each variable whose gradient is too large */
-    SECANT_SIFT,     /* clear d where the nudge changed the gradient by more than its size */
     SECANT_SWEEP_KINDS
 } secant_sweep_kind;
 
@@ -39,10 +37,11 @@ enum {
     SECANT_MAXIMA = 3,
     SECANT_SLOPE = SECANT_MAXIMA, /* s'g, with the smooth part's gradient */
     SECANT_SS,
-    SECANT_XX,
+    SECANT_DISTANCE, /* STEP: s's in the caller's units */
+    SECANT_XX,       /* in the caller's units too */
+    SECANT_MARK,     /* STEP: a checksum of the trial point */
     SECANT_PENALTY,        /* the L1 term at the trial */
     SECANT_PENALTY_CHANGE, /* summed by element, so that it keeps its digits */
-    SECANT_COUNT,          /* NUDGE, SIFT: variables that remain */
     SECANT_GG,             /* this, YY and YEY are multiplied by unit squared */
     SECANT_SY,
     SECANT_YY,
@@ -56,10 +55,14 @@ enum {
 };
 
 /* The long vectors of one solve. With a box, "g" in a product means the projected pseudo-gradient:
- * zero for a variable that a bound or the L1 kink holds. */
+ * zero for a variable that a bound or the L1 kink holds.
+ *
+ * With units U, the points, their gradients and the box stay as the caller has them. All else,
+ * from d and the pairs to the products, belongs to the variables x / U, whose gradient is U g. */
 typedef struct {
     int64_t n;
     double *x, *g, *x_trial, *g_trial, *d;
+    const double *units;        /* U, or null */
     double *diagonal;           /* E in H0 = gamma E, or null */
     float *s_moment, *y_moment; /* fading means of s^2 and y^2; E is the root of their ratio */
     double *lower, *upper, *l1; /* the box: both bounds or neither, and L1 weights only with them */
@@ -93,17 +96,16 @@ typedef struct {
     int count;           /* pairs in use */
     void **s, **y;       /* their rows, oldest first */
     const double *a, *b; /* coefficients of the rows of S and of Y; null for none */
-    double scale;        /* RESIDUAL, STEP: weight of the base; NUDGE: relative size */
+    double scale;        /* RESIDUAL, STEP: weight of the base */
     double t;            /* STEP: the trial's distance along d */
     double unit;         /* MEASURE: a power of two near 1 / |g|, so that squares stay in range */
-    double threshold;    /* NUDGE: gradient tolerance; FIT: least denominator */
-    double least;        /* NUDGE: the size of a variable that is near zero */
+    double threshold;    /* FIT: least denominator */
     const double *v;     /* MEASURE: the gradient, unpadded; PRODUCTS: a vector or null */
     double *copy;        /* STEP: a second home for the trial point, or null */
     int first, last;     /* PRODUCTS: the old pairs [first, last) */
     bool whole_gram;     /* MEASURE: every product of the trial pair, not only R's */
     bool with_previous;  /* MEASURE: also s'y for the newest stored y */
-    bool from_gradient;  /* RESIDUAL, STEP: the base is g, not d */
+    bool from_gradient;  /* RESIDUAL, STEP: the base is g, not d; PRODUCTS: v is a gradient */
     bool use_diagonal;   /* RESIDUAL: E is not the identity; MEASURE: sum y'Ey and s'(1/E)s */
     secant_pending pending;
 } secant_task;

@@ -34,6 +34,7 @@ def minimize(
     memory: int | None = None,
     bounds: Any = None,
     l1: ArrayLike | None = None,
+    x_scale: ArrayLike | None = None,
     preconditioner: Any = None,
     max_step: float | None = None,
     gtol: float | None = None,
@@ -69,12 +70,15 @@ def minimize(
         A ``(low, high)`` pair for each variable, or an object with ``lb`` and ``ub``.
     l1
         Adds Σ l1·|x| to f. One weight, or one per variable.
+    x_scale
+        The typical size of each variable, or one for all. The run then works on x/x_scale.
     preconditioner
         An approximation of the inverse Hessian: a diagonal, a callable or a linear operator.
     max_step
         The greatest Euclidean distance of a trial from the current point.
     gtol
-        The max-norm of the projected gradient to reach. None means 1e-5·min(1, its first value).
+        The max-norm of the projected gradient to reach. With None, the run ends once that is
+        within 1e-5 and x is also measured to be at a minimiser.
     ftol
         Stop once a step changes f by at most ftol·max(|f|, 1). Zero turns the test off.
     max_iterations, max_evaluations, max_time
@@ -119,6 +123,7 @@ def minimize(
         history_dtype=history_dtype,
         bounds=bounds,
         l1=l1,
+        x_scale=x_scale,
         warm_start=warm_start,
     )
     evaluate = objective.bind(run)

@@ -44,6 +44,7 @@ class Optimizer:
         memory: int | None = None,
         bounds: Any = None,
         l1: ArrayLike | None = None,
+        x_scale: ArrayLike | None = None,
         preconditioner: Any = None,
         max_step: float | None = None,
         gtol: float | None = None,
@@ -70,6 +71,7 @@ class Optimizer:
             history_dtype=history_dtype,
             bounds=bounds,
             l1=l1,
+            x_scale=x_scale,
             warm_start=warm_start,
         )
 

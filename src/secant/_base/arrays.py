@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,13 @@ from numpy.typing import NDArray
 Vector = NDArray[np.float64]
 Shape = tuple[int, ...]
 
+SINGLE_EPSILON = 2.0**-23
+# An imaginary part is rounding up to this many epsilons of the largest |f| so far.
+_IMAGINARY_ROUNDINGS = 1e4
+
 
 def as_real_array(name: str, value: Any) -> Vector:
-    """A float64 array, which may share the caller's memory."""
+    """A float64 array, which may share the caller's memory. A masked element becomes NaN."""
     if hasattr(value, "detach"):  # PyTorch refuses to convert a tensor that is in a graph
         value = value.detach()
         value = value if value.is_complex() else value.double()
@@ -21,7 +26,9 @@ def as_real_array(name: str, value: Any) -> Vector:
         if array.dtype.kind in "SUMm" or (array.dtype.kind == "O" and None in array):
             raise TypeError
         if array.dtype.kind != "c":
-            return array.astype(np.float64, copy=False)
+            array = array.astype(np.float64, copy=False)
+            mask = getattr(value, "_mask", None) if isinstance(value, np.ndarray) else None
+            return array if mask is None or not mask.any() else np.where(mask, np.nan, array)
     except (TypeError, ValueError):
         raise TypeError(f"{name} must hold real numbers, not {value!r:.60}") from None
     raise TypeError(f"{name} is complex; pass real and imaginary parts as separate real numbers")
@@ -37,6 +44,12 @@ def is_single(value: object) -> bool:
     return str(getattr(value, "dtype", "")).endswith("float32")
 
 
+def looks_single(value: float) -> bool:
+    """Whether a double holds just the 24 bits of a single, and uses too many to be a round number."""
+    mantissa = math.frexp(value)[0]
+    return (mantissa * 2**24).is_integer() and not (mantissa * 2**16).is_integer()
+
+
 def as_point(name: str, value: Any, *, may_be_empty: bool = False) -> Vector:
     point = np.atleast_1d(as_real_array(name, value))
     if point.size == 0 and not may_be_empty:
@@ -46,15 +59,29 @@ def as_point(name: str, value: Any, *, may_be_empty: bool = False) -> Vector:
     return point
 
 
-def as_value(f: Any) -> float:
+def as_value(f: Any, size: float = 0.0) -> float:
+    """NaN if it is masked. `size` is a magnitude that f is known to reach."""
     if isinstance(f, (tuple, list)) and len(f) == 2:
         raise TypeError("fun returned two things where f was expected; for (f, g), pass jac=True")
+    if isinstance(f, complex) or "complex" in str(getattr(f, "dtype", "")):
+        f = _real_part(f, size)
     array = as_real_array("the value of fun", f)
     if array.size != 1:
         raise ValueError(
             f"the value of fun must be one number, but has shape {array.shape}; sum its terms"
         )
     return float(array.flat[0])
+
+
+def _real_part(f: Any, size: float) -> Any:
+    f = np.asanyarray(f.detach().resolve_conj() if hasattr(f, "detach") else f)
+    allowed = _IMAGINARY_ROUNDINGS * np.finfo(f.dtype).eps
+    if f.size == 1 and abs(f.imag) > min(allowed, 1e-4) * max(abs(f.real), size):
+        raise TypeError(
+            f"the value of fun is complex, {f.item():.6g}, and its imaginary part is more than "
+            "rounding; return a real number, such as its real part or its squared modulus"
+        )
+    return np.where(np.isfinite(f.imag), f.real, np.nan) if type(f) is np.ndarray else f.real
 
 
 def as_vector(name: str, value: Any, shape: Shape) -> Vector:

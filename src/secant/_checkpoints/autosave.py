@@ -15,7 +15,6 @@ from secant._base.ranks import Ranks
 from secant._checkpoints.files import opened, resolve, save
 from secant._run.objective import Evaluator, Objective
 from secant._run.run import Run
-from secant._verdict.differences import Level
 from secant._verdict.verdict import RUNNING
 
 # A kill loses at most this share of the time so far, and at most this many seconds,
@@ -27,6 +26,9 @@ _SAVING_SHARE = 0.05
 _SAME_F = 1e-5
 # Near a minimum of zero, f's rounding is set by the size of its terms, which its first value hints.
 _SAME_SHARE_OF_FIRST_F = 1e-14
+
+# An f that agrees this closely has the same differences. Only its L1 term is summed anew.
+_ROUNDING = 1e-14
 
 _SAVE, _INTERRUPT = 1.0, 2.0
 
@@ -52,10 +54,12 @@ class Autosave:
             checkpoint.restore(run, same_problem=True)
             if run.tally.trace:
                 saved, (f, same_gradient) = run.work.point.f, _look_again(run, objective)
+                if objective.by_differences:
+                    same_gradient = checkpoint.header["differences"] is not None and abs(f - saved) <= _ROUNDING * abs(saved)
                 allowed = _SAME_F * abs(saved) + _SAME_SHARE_OF_FIRST_F * abs(run.tally.first_f)
                 if not abs(f - saved) <= allowed + run.work.point.noise:
                     raise checkpoint.refusal("f at the saved point", saved, f)
-        run.reopen(same_gradient=same_gradient)
+        run.reopen(checkpoint.header["limits"]["gtol"], same_gradient=same_gradient)
 
     def solve(self, run: Run, evaluate_trial: Evaluator) -> None:
         with self._deferring_interrupts(run):
@@ -121,8 +125,10 @@ class Autosave:
 def _look_again(run: Run, objective: Objective) -> tuple[float, bool]:
     """f at the current point, with the L1 term, and whether g is the saved one. Not counted."""
     work = run.work
-    accuracy = run.verdict.differences
-    f, g = objective.pair(work.x, work.shape, accuracy.level if accuracy else Level.FORWARD)
+    if objective.by_differences:
+        f, g = objective.value(work.x, work.shape), work.g
+    else:
+        f, g = objective.pair(work.x, work.shape)
     penalty = 0.0 if work.l1 is None else float(abs(work.x) @ work.l1)
     penalties, matches = zip(*run.ranks.gather((penalty, (g == work.g).all())), strict=True)
     return work.largest(f) + math.fsum(penalties), all(matches)

@@ -28,7 +28,7 @@ from secant._inputs.limits import Limits
 from secant._inputs.preconditioner import kind_of, read_preconditioner
 from secant._run.layout import Layout
 from secant._run.run import Run
-from secant._run.setup import Surroundings
+from secant._run.setup import Surroundings, diagonal_in_units
 from secant._verdict.tally import TRACE_FIELDS
 
 
@@ -232,12 +232,13 @@ def _resume(
     run = surroundings.new_run(layout, limits, h0)
     checkpoint.restore(run, same_problem=False)
     with ranks.together():
-        if isinstance(h0, np.ndarray) and (h0 != run.work.history.h0.diagonal).any():
+        history = run.work.history
+        if isinstance(h0, np.ndarray) and (diagonal_in_units(h0, history) != history.h0.diagonal).any():
             raise ValueError("preconditioner is not the saved diagonal; leave it out")
     # Only the differences themselves could judge their gradient, and an Optimizer has none.
     differenced = bool(checkpoint.header["differences"] and run.tally.trace)
     if not (differenced and run.verdict.rests_on_the_gradient and not new_limits):
-        run.reopen(same_gradient=not differenced)
+        run.reopen(checkpoint.header["limits"]["gtol"], same_gradient=not differenced)
     return run
 
 

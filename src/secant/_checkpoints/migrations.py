@@ -5,6 +5,7 @@ It gets the header and the short arrays. The long ones are read afterwards, stra
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -17,6 +18,9 @@ class Contents(NamedTuple):
     arrays: dict[str, Vector]
 
 
+_SEARCH_IN_1, _PROBE_IN_1 = 1, 3
+
+
 def _take(source: dict[str, Any], same: str = "", **renamed: str) -> dict[str, Any]:
     return {key: source[key] for key in same.split()} | {k: source[v] for k, v in renamed.items()}
 
@@ -27,8 +31,44 @@ def _h0_kind_in_1(header: dict[str, Any]) -> str:
     return str(header["layout"]["preconditioner"] or own or "identity")
 
 
+def _verdict_of_1(run: dict[str, Any]) -> dict[str, Any]:
+    """No test is under way. One that was is dropped, and the run stalls again to make its own."""
+    inquiry = {
+        **dict.fromkeys(("test", "next_trial"), 0),
+        **dict.fromkeys(("at_stall", "may_change_units"), False),
+        "next_g_max": math.inf,
+        "probe": {
+            **dict.fromkeys(("enough", "stage", "rounds", "finding", "gtol", "reach"), 0),
+            **dict.fromkeys(("pending", "response", "noise", "shortfall"), 0),
+            **dict.fromkeys(("thorough", "disagrees", "rounding_known"), False),
+        },
+        "kink": {
+            **dict.fromkeys(("samples", "radius", "steepest"), 0),
+            **{"passed": False, "gram": [], "weights": []},
+        },
+        "units": {"rounds": 0, "rounds_left": 0, "cost": 0, "changed": False},
+    }
+    scales = {"ahead": math.inf, "earlier_ahead": 0, "at_stall": run["watch"]["distance"]}
+    return {
+        **_take(run, "status decrease"),
+        "phase": _SEARCH_IN_1 if run["phase"] == _PROBE_IN_1 else run["phase"],
+        "watch": run["watch"] | {"idle": 0, "refused": []},
+        "scales": scales | _take(run["probe"], "single"),
+        "inquiry": inquiry,
+    }
+
+
+def _differences_of_1(old: dict[str, Any] | None) -> dict[str, Any] | None:
+    """The three levels of the fourth order become one."""
+    if old is None:
+        return None
+    flags = dict.fromkeys(("coarse", "at_rest", "cut_short"), False)
+    quality = _take(old["quality"], "error unresolved") | flags | {"bias": 0}
+    return {"level": min(old["level"], 2), "quality": quality}
+
+
 def _from_1_to_2(old: Contents) -> Contents:
-    """The scalars go into records, H₀ gets its own, and `auto` gets parameters."""
+    """The scalars go into records, H₀ gets its own, `auto` gets parameters, and x no units."""
     header = old.header
     layout, run, work, history = (header[k] for k in ("layout", "run", "workspace", "history"))
     h0 = _take(
@@ -40,21 +80,29 @@ def _from_1_to_2(old: Contents) -> Contents:
     if layout["method"] == "auto":
         layout = layout | {"parameters": {"diagonal": True}}
         h0 |= _take(run["method"], "score bar window")
-    step = "t slope breakpoint penalty penalty_change stuck"
+    step = _take(work, "t slope breakpoint penalty penalty_change stuck", origin_norm="x_norm")
+    best = _take(work, "lowest_f", apart="left_best", f="best_f", g_max="best_g_max")
+    probing, unplaced = run["phase"] == _PROBE_IN_1, {"placed": False, "asked": False, "busy": True}
     new = {
-        **_take(header, "limits differences has_kept trace_length parts"),
-        "layout": layout,
-        "loop": _take(run, "placed asked busy"),
+        **_take(header, "limits has_kept trace_length parts"),
+        "layout": layout | {"x_scale": False},
+        "loop": _take(run, "placed asked busy") | (unplaced if probing else {}),
         "counts": _take(run, "nit nfev njev trials"),
         "method": run["method"],
-        "verdict": _take(run, "status phase first_g_max decrease watch probe"),
+        "verdict": _verdict_of_1(run),
+        "verdict_vectors": [],
+        "differences": _differences_of_1(header["differences"]),
         "workspace": {
             "point": _take(work, "f g_max g_norm noise", g_unit="unit"),
-            "step": _take(work, step, length="step_norm", origin_norm="x_norm"),
-            "best": _take(work, "lowest_f", apart="left_best", f="best_f", g_max="best_g_max"),
+            "step": step | _take(work, length="step_norm", distance="step_norm") | {"mark": -1},
+            "best": best | {"first_f": math.inf},
             "kept": _take(work, f="kept_f", slope="kept_slope", length="kept_step_norm"),
         },
-        "history": _take(history, "count hidden complete") | _take(work, "has_yg"),
+        "history": {
+            **_take(history, "count hidden complete"),
+            **_take(work, "has_yg"),
+            "has_units": False,
+        },
         "h0_kind": _h0_kind_in_1(header),
         "h0": h0,
     }

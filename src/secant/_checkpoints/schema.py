@@ -137,29 +137,63 @@ _VERSION_1 = {
 # ---- Version 2 ----
 
 _H0_2 = _floats("gamma hidden_gamma") | _flags("uses_diagonal hidden_uses_diagonal")
+_WATCH_2 = {
+    **{key: kind for key, kind in _WATCH_1.items() if key != "distance"},
+    "idle": int,
+    "refused": [float],
+}
+_INQUIRY_2 = {
+    "test": int,
+    **_flags("at_stall surveying may_change_units"),
+    **_floats("next_trial next_g_max enough_g_max"),
+    "probe": {
+        **_ints("enough stage rounds finding"),
+        **_floats("gtol reach pending response last_response noise shortfall"),
+        **_flags("thorough disagrees rounding_known"),
+    },
+    "kink": {
+        "samples": int,
+        "passed": bool,
+        **_floats("radius steepest"),
+        **{key: [float] for key in ("gram", "weights")},
+    },
+    "units": _ints("rounds rounds_left") | _floats("cost") | _flags("changed"),
+}
 _VERSION_2 = {
     **{key: _VERSION_1[key] for key in ("limits", "trace_length", "parts")},
-    "layout": _LAYOUT_1 | {"parameters": _by_method(_PARAMETERS_1 | {"auto": _flags("diagonal")})},
+    "layout": {
+        **_LAYOUT_1,
+        "x_scale": bool,
+        "parameters": _by_method(_PARAMETERS_1 | {"auto": _flags("diagonal")}),
+    },
     "loop": _flags("placed asked busy"),
     "counts": _ints("nit nfev njev trials"),
     "method": _by_method(_METHODS_1 | {"auto": _AUTO_1}),
     "verdict": {
-        **_ints("status phase"),
-        **_floats("first_g_max decrease"),
-        "watch": _WATCH_1,
-        "probe": _PROBE_1,
+        **_ints("status phase next_survey"),
+        "decrease": float,
+        "watch": _WATCH_2,
+        "scales": _floats("ahead earlier_ahead at_stall") | _flags("single"),
+        "inquiry": _INQUIRY_2,
     },
-    "differences": Maybe(_DIFFERENCES_1),
+    "verdict_vectors": [str],
+    "differences": Maybe(
+        {
+            "level": int,
+            "quality": _floats("error bias") | _flags("coarse unresolved at_rest cut_short"),
+        }
+    ),
     "workspace": {
         "point": _floats("f g_max g_norm g_unit noise"),
         "step": {
-            **_floats("t slope length origin_norm breakpoint penalty penalty_change"),
+            **_floats("t slope length distance origin_norm mark"),
+            **_floats("breakpoint penalty penalty_change"),
             "stuck": bool,
         },
-        "best": _floats("lowest_f f g_max") | _flags("apart"),
+        "best": _floats("lowest_f first_f f g_max") | _flags("apart"),
         "kept": _floats("f slope length"),
     },
-    "history": _ints("count hidden complete") | _flags("has_yg"),
+    "history": _ints("count hidden complete") | _flags("has_yg has_units"),
     "h0_kind": str,
     "h0": ByName(
         ("h0_kind",),

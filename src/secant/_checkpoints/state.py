@@ -29,6 +29,7 @@ def describe_layout(layout: Layout) -> dict[str, Any]:
         "history_dtype": "float32" if layout.single else "float64",
         "bounds": layout.bounds,
         "l1": layout.l1,
+        "x_scale": layout.x_scale,
         "preconditioner": layout.preconditioner,
     }
 
@@ -46,6 +47,7 @@ def read_layout(saved: dict[str, Any], shape: Shape) -> Layout:
         saved["history_dtype"] == "float32",
         saved["bounds"],
         saved["l1"],
+        saved["x_scale"],
         saved["preconditioner"],
     )
 
@@ -82,6 +84,7 @@ def export_header(run: Run) -> dict[str, Any]:
         "h0_kind": history.h0.kind,
         "h0": history.h0.scalars(),
         "differences": None,
+        "verdict_vectors": list(run.verdict.vicinity.vectors),
         "has_kept": run.work.x_kept is not None,
         "trace_length": len(run.tally.trace),
         "parts": [{"file": None, "shape": run.work.shape}],
@@ -104,6 +107,9 @@ def import_contents(run: Run, contents: Contents) -> None:
     for name, array in history.short_arrays().items():
         array[...] = arrays[name]
     run.restore(header["loop"], header["counts"], arrays["trace"].tolist())
+    run.verdict.vicinity.drop("")
+    for name in header["verdict_vectors"]:
+        run.verdict.vicinity.add(name)
     work.release_copies()
     if work.best.apart:
         work.add_best()
@@ -117,13 +123,15 @@ def long_arrays(run: Run) -> dict[str, NDArray[Any]]:
     names = ["x", "g", "x_trial", "d", "x_kept", "g_kept", *_PROBLEM]
     names += ["x_best", "g_best"] if work.best.apart else []
     arrays = {name: array for name in names if (array := getattr(work, name)) is not None}
+    arrays |= {f"verdict_{name}": array for name, array in run.verdict.vicinity.vectors.items()}
     return arrays | work.history.long_arrays()
 
 
 def problem_arrays(run: Run) -> dict[str, str]:
     """The long arrays that the caller gave, each with its option's name."""
     fixed = run.layout.preconditioner == "diagonal"
-    return _PROBLEM | ({"diagonal": "preconditioner"} if fixed else {})
+    units = {"units": "x_scale"} if run.layout.x_scale else {}
+    return _PROBLEM | units | ({"diagonal": "preconditioner"} if fixed else {})
 
 
 def short_arrays(run: Run) -> dict[str, NDArray[Any]]:

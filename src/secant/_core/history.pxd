@@ -9,6 +9,8 @@ cdef class History:
     cdef readonly long long version
     cdef readonly bint single
     cdef readonly H0 h0
+    cdef readonly cnp.ndarray units  # of the variables that the pairs and H₀ belong to, or None
+    cdef const double* unit_data
     cdef bint has_yg  # Yᵀg is that of the current point
 
     cdef cnp.ndarray rows, pointers, matrices, vectors

@@ -47,6 +47,24 @@ cdef class History:
         self.count = self.complete = 0
         self.version += 1
 
+    def discard(self):
+        """Forget the pairs for good."""
+        self.forget()
+        self.hidden = 0
+
+    def set_units(self, units):
+        """From now on, work with the variables x/units. The history must be empty."""
+        if self.units is None:
+            self.units = long_rows(1, self.n, padding=1.0)[0]
+            self.unit_data = address(self.units)
+        self.units[:] = units
+
+    def precondition(self, v):
+        """Apply H₀'s operator, which is in the caller's units."""
+        if self.units is None:
+            return self.h0.operator(v)
+        return self.h0.operator(v / self.units) / self.units
+
     def recall(self):
         if self.hidden:
             self.count, self.hidden = self.hidden, 0
@@ -92,13 +110,12 @@ cdef class History:
         return self.rows[offset // cnp.PyArray_STRIDE(self.rows, 0)]
 
     def pair(self, int i):
-        """Copies of the i-th oldest s and y, in double precision."""
+        """Copies of the i-th oldest s and y, in double precision and the caller's units."""
         if not 0 <= i < self.count:
             raise IndexError(f"pair {i} of {self.count}")
-        return (
-            np.multiply(self.row(self.s[i]), self.s_scale[i], dtype=np.float64),
-            np.multiply(self.row(self.y[i]), self.y_scale[i], dtype=np.float64),
-        )
+        s = np.multiply(self.row(self.s[i]), self.s_scale[i], dtype=np.float64)
+        y = np.multiply(self.row(self.y[i]), self.y_scale[i], dtype=np.float64)
+        return (s, y) if self.units is None else (s * self.units, y / self.units)
 
     def pair_curvatures(self):
         """sᵀy of each pair, oldest first."""
@@ -110,6 +127,7 @@ cdef class History:
             "hidden": self.hidden,
             "complete": self.complete,
             "has_yg": self.has_yg,
+            "has_units": self.units is not None,
         }
 
     def restore(self, scalars):
@@ -119,6 +137,8 @@ cdef class History:
             raise ValueError("its pair counts do not fit its memory")
         self.count, self.hidden, self.complete = count, hidden, complete
         self.has_yg = scalars["has_yg"]
+        if scalars["has_units"] and self.units is None:
+            self.set_units(1.0)
         for i in range(max(count, hidden)):
             zero_padding(self.row(self.s[i]))
             zero_padding(self.row(self.y[i]))
@@ -126,7 +146,7 @@ cdef class History:
 
     def long_arrays(self):
         """Views of the vectors in use, by name."""
-        arrays = self.h0.vectors()
+        arrays = self.h0.vectors() | ({} if self.units is None else {"units": self.units})
         for i in range(max(self.count, self.hidden)):
             arrays[f"s{i}"] = self.row(self.s[i])
             arrays[f"y{i}"] = self.row(self.y[i])
@@ -135,7 +155,7 @@ cdef class History:
     def short_arrays(self):
         return {"gram": self.matrices, "per_pair": self.vectors}
 
-    def copy_pairs(self, History source not None):
+    def copy_pairs(self, History source not None, bint same_units):
         """Take the newest pairs of `source`, which has the same n and precision."""
         cdef int count = min(source.count, self.memory)
         cdef int skipped = source.count - count
@@ -146,7 +166,14 @@ cdef class History:
             zero_padding(self.row(self.y[i]))
             self.row(self.s[i])[:] = source.row(source.s[skipped + i])
             self.row(self.y[i])[:] = source.row(source.y[skipped + i])
-        self.h0.inherit(source.h0)
         kept = slice(skipped, source.count)
         self.vectors[:, :count] = source.vectors[:, kept]
         self.matrices[:, :count, :count] = source.matrices[:, kept, kept]
+        if same_units:
+            self.h0.inherit(source.h0)
+            return
+        units = 1.0 if self.units is None else self.units
+        for i in range(count):  # SᵀY is the same in any units
+            s, y = source.pair(skipped + i)
+            self.row(self.s[i])[:] = s / units / self.s_scale[i]
+            self.row(self.y[i])[:] = y * units / self.y_scale[i]

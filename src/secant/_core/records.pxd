@@ -1,11 +1,12 @@
 # The scalars that the sweeps hand to a method. Each record is named for what fills it, and holds
-# until that happens again; workspace.pyx gives the order.
+# until that happens again; workspace.pyx gives the order. Where the history has units, lengths
+# and gradients are those of the variables in them.
 
 
 cdef class Point:
     # The current point x. Filled by `accept`.
     cdef public double f           # with the L1 term
-    cdef public double g_max       # the max-norm of the projected gradient
+    cdef public double g_max       # the max-norm of the projected gradient, in the caller's units
     cdef public double g_norm      # the 2-norm of the gradient of the variables free to move
     cdef public double g_unit      # a power of two that keeps the squares of g in range
     cdef public double noise       # values of f that are this close tie; the method may set it
@@ -16,7 +17,9 @@ cdef class Step:
     cdef public double t           # s is t·d, projected onto the box
     cdef public double slope       # gᵀs, with the change in the L1 term
     cdef public double length      # ‖s‖
-    cdef public double origin_norm     # ‖x‖ where the step began
+    cdef public double distance    # ‖s‖ in the caller's units
+    cdef public double origin_norm     # ‖x‖ where the step began, in the caller's units
+    cdef public double mark        # a checksum of the trial point
     cdef public double breakpoint      # the t at which d first meets a bound, or infinity
     cdef public double penalty         # the L1 term at the trial
     cdef public double penalty_change  # its change from x
@@ -48,6 +51,7 @@ cdef class Pair:
 cdef class Best:
     # The best point so far, which is x itself until a step goes uphill. Filled by `accept`.
     cdef public double lowest_f    # of all accepted points
+    cdef public double first_f     # at x₀. No greater f ties with the lowest
     cdef public bint apart         # it is not x, but `x_best`, and the next two are its own
     cdef public double f, g_max
 

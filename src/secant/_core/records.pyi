@@ -9,7 +9,9 @@ class Step:
     t: float
     slope: float
     length: float
+    distance: float
     origin_norm: float
+    mark: float
     breakpoint: float
     penalty: float
     penalty_change: float
@@ -34,6 +36,7 @@ class Pair:
 
 class Best:
     lowest_f: float
+    first_f: float
     apart: bool
     f: float
     g_max: float

@@ -26,7 +26,7 @@ cdef class Pair:
 
 cdef class Best:
     def __init__(self):
-        self.lowest_f = INFINITY
+        self.lowest_f = self.first_f = INFINITY
 
 
 cdef class Kept:

@@ -19,4 +19,4 @@ cdef class Sweeper:
     cdef const double* run(self, secant_sweep_kind kind) except NULL
     cdef void aim(self, double scale, bint from_gradient, bint use_a, bint use_b) noexcept
     cdef int products_batch(self) noexcept
-    cdef int multiply(self, const double* v, double* sv, double* yv) except -1
+    cdef int multiply(self, const double* v, bint is_gradient, double* sv, double* yv) except -1

@@ -69,6 +69,7 @@ cdef class Sweeper:
         cdef const double* record
         self.task.kind = kind
         self.task.count = self.history.count
+        self.space.units = self.history.unit_data
         cdef bint writes_pair = self.task.pending.y != NULL
         if self.space.n < LEAST_N_TO_RELEASE_GIL:
             record = secant_sweep(&self.space, &self.task)
@@ -98,10 +99,10 @@ cdef class Sweeper:
     cdef int products_batch(self) noexcept:
         return secant_products_batch(self.history.count)
 
-    cdef int multiply(self, const double* v, double* sv, double* yv) except -1:
-        """Sᵀv and Yᵀv, for a padded v."""
+    cdef int multiply(self, const double* v, bint is_gradient, double* sv, double* yv) except -1:
+        """Sᵀv and Yᵀv, for a padded v. A gradient is in the caller's units."""
         cdef int count = self.history.count
-        self.task.v = v
+        self.task.v, self.task.from_gradient = v, is_gradient
         self.task.first = self.task.last = 0
         cdef const double* sums = self.run(SECANT_PRODUCTS) + SECANT_ROWS
         for i in range(count):

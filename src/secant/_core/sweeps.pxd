@@ -8,13 +8,14 @@ cdef extern from "sweeps.h" nogil:
 
     ctypedef enum secant_sweep_kind:
         SECANT_MEASURE, SECANT_RESIDUAL, SECANT_STEP, SECANT_STORE
-        SECANT_PRODUCTS, SECANT_FIT, SECANT_NUDGE, SECANT_SIFT
+        SECANT_PRODUCTS, SECANT_FIT
 
     enum:
         SECANT_REQUEST, SECANT_MAXIMA
         SECANT_PROJECTED_MAX, SECANT_G_MAX, SECANT_MOVE, SECANT_WALL
         SECANT_LARGEST, SECANT_LEAST_INVERSE
-        SECANT_SLOPE, SECANT_SS, SECANT_XX, SECANT_PENALTY, SECANT_PENALTY_CHANGE, SECANT_COUNT
+        SECANT_SLOPE, SECANT_SS, SECANT_XX, SECANT_PENALTY, SECANT_PENALTY_CHANGE
+        SECANT_DISTANCE, SECANT_MARK
         SECANT_GG, SECANT_SY, SECANT_YY, SECANT_SG, SECANT_YG, SECANT_YEY, SECANT_SES
         SECANT_SY_PREVIOUS, SECANT_ADAPTED_YEY, SECANT_ROWS
 
@@ -25,6 +26,7 @@ cdef extern from "sweeps.h" nogil:
         double* x_trial
         double* g_trial
         double* d
+        const double* units
         double* diagonal
         float* s_moment
         float* y_moment
@@ -57,7 +59,7 @@ cdef extern from "sweeps.h" nogil:
         void** y
         const double* a
         const double* b
-        double scale, t, unit, threshold, least
+        double scale, t, unit, threshold
         const double* v
         double* copy
         int first, last

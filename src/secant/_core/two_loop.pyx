@@ -54,7 +54,7 @@ cdef int aim_at_newton_step(Sweeper sweeper, const double* sg, object d) except 
     sweeper.aim(scale, True, False, True)
     if h0.operator is not None:
         sweeper.run(SECANT_RESIDUAL)
-        d[:] = h0.operator(d)
+        d[:] = history.precondition(d)
         sweeper.aim(rough_gamma, False, False, False)
     cdef const double* yr = sweeper.run(SECANT_RESIDUAL) + SECANT_ROWS
 
@@ -69,12 +69,13 @@ cdef int aim_at_newton_step(Sweeper sweeper, const double* sg, object d) except 
 
 
 def apply_inverse(Sweeper sweeper not None, v):
-    """Hv, for a sweeper that has no vectors of its own."""
+    """Hv in the caller's units, for a sweeper that has no vectors of its own."""
     g, d = long_rows(2, sweeper.space.n)
     g[:] = v
     sweeper.space.g = address(g)
     sweeper.space.d = address(d)
-    sweeper.multiply(sweeper.space.g, sweeper.a, sweeper.b)
+    sweeper.multiply(sweeper.space.g, True, sweeper.a, sweeper.b)
     aim_at_newton_step(sweeper, sweeper.a, d)
     sweeper.run(SECANT_STEP)
-    return -d
+    units = sweeper.history.units
+    return -d if units is None else -d * units

@@ -14,7 +14,7 @@ cdef class Workspace(Points):
 
     # Set before the first trial: which products `measure` sums, and the longest step.
     cdef public bint whole_gram, mixes_pairs
-    cdef public double max_step
+    cdef public double max_step  # in the caller's units
 
     cdef cnp.ndarray product_table
     cdef double* products

@@ -23,10 +23,10 @@ from secant._core.h0 cimport H0
 from secant._core.history cimport History
 from secant._core.storage cimport address
 from secant._core.sweeps cimport (
-    SECANT_COUNT, SECANT_FIT, SECANT_G_MAX, SECANT_GG, SECANT_LARGEST, SECANT_LEAST_INVERSE,
-    SECANT_MAXIMA, SECANT_MEASURE, SECANT_MOVE, SECANT_NUDGE, SECANT_PENALTY,
+    SECANT_DISTANCE, SECANT_FIT, SECANT_G_MAX, SECANT_GG, SECANT_LARGEST, SECANT_LEAST_INVERSE,
+    SECANT_MARK, SECANT_MAXIMA, SECANT_MEASURE, SECANT_MOVE, SECANT_PENALTY,
     SECANT_PENALTY_CHANGE, SECANT_PRODUCTS, SECANT_PROJECTED_MAX, SECANT_ROWS, SECANT_SES,
-    SECANT_SG, SECANT_SIFT, SECANT_SLOPE, SECANT_SS, SECANT_STEP, SECANT_SY, SECANT_SY_PREVIOUS,
+    SECANT_SG, SECANT_SLOPE, SECANT_SS, SECANT_STEP, SECANT_SY, SECANT_SY_PREVIOUS,
     SECANT_WALL, SECANT_XX, SECANT_YEY, SECANT_YG, SECANT_YY, secant_pending,
 )
 from secant._core.two_loop cimport aim_at_newton_step
@@ -78,9 +78,9 @@ cdef class Workspace(Points):
         self.reserve_copy()
         self.task.t = t
         cdef const double* record = self.run(SECANT_STEP)
-        while sqrt(record[SECANT_SS]) > self.max_step:
+        while sqrt(record[SECANT_DISTANCE]) > self.max_step:
             # Rounding and projection make ‖s‖ only roughly proportional to t.
-            self.task.t *= (1 - margin) * self.max_step / sqrt(record[SECANT_SS])
+            self.task.t *= (1 - margin) * self.max_step / sqrt(record[SECANT_DISTANCE])
             margin = min(1e7 * margin, 0.5)
             self.aim(1.0, False, False, False)
             record = self.run(SECANT_STEP)
@@ -90,6 +90,7 @@ cdef class Workspace(Points):
         step.penalty_change = record[SECANT_PENALTY_CHANGE]
         step.slope = record[SECANT_SLOPE] + step.penalty_change
         step.length = sqrt(record[SECANT_SS])
+        step.distance, step.mark = sqrt(record[SECANT_DISTANCE]), record[SECANT_MARK]
         step.origin_norm = sqrt(record[SECANT_XX])
         step.breakpoint = 1 / record[SECANT_WALL] if record[SECANT_WALL] > 0 else INFINITY
         step.stuck = record[SECANT_MOVE] <= LEAST_MOVE * step.origin_norm
@@ -197,7 +198,10 @@ cdef class Workspace(Points):
         cdef Point point = self.point
         cdef Trial trial = self.trial
         cdef Best best = self.best
-        if trial.f <= best.lowest_f + point.noise:  # of points that tie, the later wins
+        if best.lowest_f == INFINITY:
+            best.first_f = trial.f
+        # Of points that tie, the later wins.
+        if trial.f <= min(best.lowest_f + point.noise, best.first_f):
             best.lowest_f, best.apart = min(best.lowest_f, trial.f), False
         elif not best.apart:
             self.add_best()
@@ -284,7 +288,7 @@ cdef class Workspace(Points):
         while history.complete < count or (count and not history.has_yg):
             self.settle()
             self.task.v = NULL if history.has_yg else self.space.g
-            self.task.first = history.complete
+            self.task.from_gradient, self.task.first = True, history.complete
             self.task.last = min(count, history.complete + self.products_batch())
             sums = self.run(SECANT_PRODUCTS) + SECANT_ROWS
             if not history.has_yg:
@@ -315,10 +319,10 @@ cdef class Workspace(Points):
         self.settle()
         self.d[:] = history.row(history.y[i])
         if h0.operator is not None:
-            self.d[:] = h0.operator(self.d)
+            self.d[:] = history.precondition(self.d)
         elif h0.uses_diagonal:
             self.d *= h0.diagonal
-        self.multiply(self.space.d, self.a, self.b)
+        self.multiply(self.space.d, False, self.a, self.b)
         return self.b[i] * history.y_scale[i]
 
     def fit_diagonal(self, double least_denominator):
@@ -329,14 +333,23 @@ cdef class Workspace(Points):
         cdef const double* record = self.run(SECANT_FIT)
         return 1 / record[SECANT_LEAST_INVERSE], record[SECANT_LARGEST]
 
-    def nudge(self, double reach, double least, double gtol):
-        """Set d to move each variable that fails gtol by about reach·(|x| + least); count them."""
-        self.task.scale, self.task.least, self.task.threshold = reach, least, gtol
-        return self.run(SECANT_NUDGE)[SECANT_COUNT]
+    # ---- Units ----
 
-    def sift(self):
-        """Drop from d each variable whose gradient changed by its own size; count the rest."""
-        return self.run(SECANT_SIFT)[SECANT_COUNT]
+    def change_units(self, units):
+        """Go on from x in these units, without the pairs. It overwrites the trial."""
+        self.settle()
+        self.history.discard()
+        self.history.set_units(units)
+        self.stay()
+        self.take_gradient(self.point.f, self.space.g)
+        self.point.g_unit, self.point.g_norm = self.trial.g_unit, self.trial.g_norm
+
+    @property
+    def max_radius(self):
+        """A length beyond which every step passes `max_step`."""
+        if self.history.units is None or self.max_step == INFINITY:
+            return self.max_step
+        return self.max_step * self.largest(1 / self.history.units.min(initial=INFINITY))
 
     # ---- Agreement between ranks ----
 

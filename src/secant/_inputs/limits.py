@@ -30,10 +30,6 @@ class Limits:
         self.max_iterations = _count("max_iterations", self.max_iterations, 0)
         self.max_evaluations = _count("max_evaluations", self.max_evaluations, 1)
 
-    def gradient_target(self, first_g_max: float) -> float:
-        """A tiny objective or a fine mesh passes 1e-5 at the start, so the default scales down."""
-        return DEFAULT_GTOL * min(1.0, first_g_max) if self.gtol is None else self.gtol
-
 
 def _count(name: str, value: int | float | None, least: int) -> int | None:
     return None if value is None or value == float("inf") else whole_number(name, value, least)

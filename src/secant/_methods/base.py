@@ -15,8 +15,8 @@ from secant._core.workspace import Workspace
 EPSILON = sys.float_info.epsilon
 # How much a step grows where f shows no positive curvature, and so suggests no length.
 GROWTH = 4.0
-# A first step of length 1 would lose half its digits in a larger x than this.
-_LARGE_X = 1e8
+# In a larger x than this, a first step of length 1 would keep under four digits.
+_LARGE_X = 1e12
 
 P = TypeVar("P")
 
@@ -51,6 +51,11 @@ class Method(ABC, Generic[P]):
         """H₀ for a slice of n variables, where the caller gives no preconditioner."""
         return H0()
 
+    @staticmethod
+    def learns_scales(parameters: P) -> bool:
+        """Whether it may treat the variables unequally, where the caller has not."""
+        return False
+
     def start(self) -> None:
         """Called once f and g are known at x₀. A warm start has filled the history by then."""
         self.abandon_search()
@@ -78,7 +83,9 @@ class Method(ABC, Generic[P]):
         """Read the evaluated trial, and return whether the workspace has moved to a new point."""
 
     def first_length(self) -> float:
-        return max(1.0, self.step.origin_norm / _LARGE_X)
+        """One unit: nothing is known of f yet, and |x| and |f| say nothing of its shape."""
+        has_units = self.work.history.units is not None
+        return 1.0 if has_units else max(1.0, self.step.origin_norm / _LARGE_X)
 
 
 def reduction_ratio(reference: float, f: float, predicted: float) -> float:

@@ -58,7 +58,7 @@ class LmbfgsMethod(Method[LMBFGS]):
 
     def propose(self) -> None:
         work, model = self.work, self.model
-        self.radius = min(self.radius, work.max_step)
+        self.radius = min(self.radius, work.max_radius)
         model.step(self.h0.curvature, self.radius, self.parameters.cg_tolerance)
         self.predicted, self.on_boundary = model.predicted, model.on_boundary
 

@@ -79,7 +79,7 @@ class Lsr1Method(Method[LSR1]):
         if not self.prepared:
             model.prepare(self.h0.curvature, self.parameters.rho)
             self.prepared = True
-        self.radius = min(self.radius, work.max_step)
+        self.radius = min(self.radius, work.max_radius)
         self.predicted = predicted_fall(self.step, model.step(self.radius))
         self.on_boundary = model.on_boundary
 
@@ -90,7 +90,7 @@ class Lsr1Method(Method[LSR1]):
             and self.point.f - f >= self.parameters.mu * self.predicted
             and not self.radius_before_shrinking
             and self.doublings < _MOST_DOUBLINGS
-            and self.radius < self.work.max_step
+            and self.radius < self.work.max_radius
         )
 
     def wants_gradient(self, f: float) -> bool:

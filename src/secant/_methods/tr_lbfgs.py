@@ -49,7 +49,7 @@ class TrLbfgsMethod(Method[TRLBFGS]):
             if self.step.t == 1:
                 self.predicted = -0.5 * self.step.slope
                 return
-            radius = work.max_step
+            radius = work.max_radius
         self.predicted = predicted_fall(self.step, self.model.step(self.h0.curvature, radius))
 
     def wants_gradient(self, f: float) -> bool:

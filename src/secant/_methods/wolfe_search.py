@@ -11,6 +11,8 @@ from secant._core.records import Point, Step, Trial
 
 # After this many trials, as in Nocedal's code, sufficient decrease alone will do.
 _MOST_TRIALS = 20
+# The search then returns to this share of its best step, so as to evaluate no point twice.
+_BESIDE = 0.999
 # Before a bracket exists, the next step adds between these multiples of the last advance.
 _LEAST_ADVANCE, _MOST_ADVANCE = 1.1, 4.0
 # A bracket must shrink by this factor in two trials, or it is bisected.
@@ -164,7 +166,7 @@ class WolfeSearch:
             self.best = trial
 
         if self.trials == _MOST_TRIALS and self.origin + self.best.t > 0:
-            return self.best.t
+            return _BESIDE * self.best.t
         if not self.bracketed:
             run = new.t - best.t
             return min(max(t, new.t + _LEAST_ADVANCE * run), new.t + _MOST_ADVANCE * run)

@@ -26,7 +26,7 @@ from secant._inputs.limits import Limits
 from secant._methods import choose_method
 
 _LIMITS = tuple(field.name for field in dataclasses.fields(Limits))
-_PER_VARIABLE = ("lower", "upper", "l1", "preconditioner")
+_PER_VARIABLE = ("lower", "upper", "l1", "x_scale", "preconditioner")
 # A checkpoint fixes the other options.
 _ON_LOAD = (*_LIMITS, "threads", "progress")
 _OPTIONS = ("method", "memory", "history_dtype", *_PER_VARIABLE, *_ON_LOAD)
@@ -113,10 +113,15 @@ class Handle:
         self._begin(n, optimizer)
 
     def _require_same_problem(self, optimizer: Optimizer, file: str) -> None:
-        for name, absent in (("lower", -np.inf), ("upper", np.inf), ("l1", 0.0)):
-            saved = getattr(optimizer._run.work, name)
+        work, scaled = optimizer._run.work, optimizer._run.layout.x_scale
+        for name, saved, absent in (
+            ("lower", work.lower, -np.inf),
+            ("upper", work.upper, np.inf),
+            ("l1", work.l1, 0.0),
+            ("x_scale", work.history.units if scaled else None, np.nan),
+        ):
             if name in self.options:
-                given = per_variable(name, self.options[name], optimizer._run.work.shape)
+                given = per_variable(name, self.options[name], work.shape)
                 if (given != (absent if saved is None else saved)).any():
                     raise ValueError(f"{file} is of another run: its {name} is not the one set")
 

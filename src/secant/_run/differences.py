@@ -1,4 +1,8 @@
-"""Gradients by finite differences, with steps that stay inside the bounds."""
+"""Gradients by finite differences, with steps that are fitted to f and stay inside the bounds.
+
+Each variable has a length, of which its step is a share. The length starts short, and grows only
+until f's response rises clear of f's noise. So it does not depend on where x has its origin.
+"""
 
 from __future__ import annotations
 
@@ -8,170 +12,254 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from secant._base.arrays import Vector
-from secant._core.workspace import Workspace
-from secant._verdict.differences import Level, Quality
+from secant._base.arrays import SINGLE_EPSILON, Vector
+from secant._methods.base import EPSILON
+from secant._run.stencils import Shape1D, noise_along, stencil
+from secant._verdict.differences import NOISE_SAMPLES, Level, Quality
+from secant._verdict.vicinity import Vicinity, scatter
 
+# The step as a share of the length at each level, in double and in single precision.
+_SHARES = {
+    False: (EPSILON ** (1 / 2), EPSILON ** (1 / 3), 1e-4),
+    True: (SINGLE_EPSILON ** (1 / 2), SINGLE_EPSILON ** (1 / 3), 1e-2),
+}
+# No step is shorter than this many roundings of its variable.
+_LEAST_ROUNDINGS = 16.0
 # Two values of f that are this many epsilons apart may differ by rounding alone.
 _ROUNDING = 2.0
-# A change in f this many times its noise shows that the step was long enough to see anything.
-_VISIBLE = 8.0
-# A variable is resolved if noise moves its minimiser by less than this share of its size.
-_RESOLUTION = 1e-5
+# A response is clear at this many times the noise. Single precision seldom allows that.
+_CLEAR, _CLEAR_IN_SINGLE = 1e4, 30.0
+# A step is lengthened to give this many times a clear response, by at most this factor at once.
+_MARGIN, _MOST_GROWTH = (1e3, 10.0, 10.0), (1e4, 100.0, 100.0)
+# A step is too long if f leaves a cubic by this share of its response, and by this many noises.
+_ROUGH, _BEYOND_NOISE = 1e-2, 30.0
+_MOST_FITS = 6
+# A variable that f ignores is given up at a length of this many times its size, or 1.
+_LONGEST = 1e10
+# Noise is sampled at this share of the lengths, and further apart by this while f repeats itself.
+_NOISE_SPACING, _SPREAD = 1e-6, 100.0
+# Noise between these shares of |f| is that of single precision. More may be f's own shape.
+_SINGLE_NOISE = (1e-9, 1e-5)
 # A start nearer to zero than this counts as zero, since a share of it could underflow.
 _LEAST_SIZE = 1e-290
 
-# The change in f for each change in one variable.
-_Rises = dict[float, float]
+Values = Callable[[Iterator[Vector]], Iterable[float]]
 
 
 @dataclass
 class _Fit:
     """What the samples show about one variable."""
 
-    slope: float
-    error: float
+    shape: Shape1D
     stationary: float  # the nearest slope at which the variable has no reason to move
-    negligible: float  # at this curvature, a lesser slope cannot lower f by more than its noise
-    resolved: bool  # f bends clearly enough to place a minimiser, or presses x against a bound
+    signal: float  # the response by which it can be placed: f's bend, or its push
+
+    @property
+    def excess(self) -> float:
+        return self.shape.slope - self.stationary
 
 
 class Differences:
-    """Gradients at points of the workspace's box.
-
-    A variable's step is relative to its size, or to its size in x₀ if that is more. A start of
-    zero says nothing about scale, and counts as 1. `given_steps` maps x to the caller's own steps.
-    """
+    """Gradients at points of the workspace's box. `given_steps` maps x to the caller's steps."""
 
     def __init__(
-        self,
-        values: Callable[[Iterator[Vector]], Iterable[float]],
-        work: Workspace,
-        given_steps: Callable[[Vector], Vector] | None = None,
+        self, values: Values, near: Vicinity, given_steps: Callable[[Vector], Vector] | None = None
     ) -> None:
-        self.values, self.work = values, work
-        self.given_steps = given_steps
-        self.typical = np.where(abs(work.x) < _LEAST_SIZE, 1.0, np.minimum(abs(work.x), 1.0))
+        self.values, self.near, self.work, self.given_steps = values, near, near.work, given_steps
+        work = self.work
         self.lower = np.full(work.x.size, -math.inf) if work.lower is None else work.lower
         self.upper = np.full(work.x.size, math.inf) if work.upper is None else work.upper
         self.free = np.flatnonzero(self.lower < self.upper)
 
-    def _steps(self, x: Vector, sizes: Vector, epsilon: float, level: Level) -> Vector:
-        default: Vector = sizes * epsilon**level.exponent
-        if self.given_steps is None:
-            return default
-        given = self.given_steps(x)
-        if level >= Level.LONG:
-            return np.maximum(abs(given), default)
-        return np.where(x + given == x, default, given)
+    def _first_lengths(self, x: Vector) -> Vector:
+        if (given := self.near.given_units(slice(None))) is not None:
+            return given.copy()
+        sizes = np.where(abs(x) < _LEAST_SIZE, 1.0, np.minimum(abs(x), 1.0))
+        narrow = np.where(x == 0, self.upper - self.lower, 1.0)
+        return np.where(narrow > 0, np.minimum(sizes, narrow), sizes)
 
-    def gradient(self, x: Vector, f: float, epsilon: float, level: Level) -> tuple[Vector, Quality]:
-        """`f` is the value at x itself, computed with this machine epsilon.
+    def gradient(
+        self, x: Vector, f: float, level: Level, spare: float
+    ) -> tuple[Vector, Quality, int]:
+        """`f` is the value at x. Beyond the level's cost, it may take `spare` evaluations.
 
-        A fixed variable's component is zero.
+        Returns the gradient, which is zero for a fixed variable, its quality, and what it took.
         """
-        order = level.order
-        sizes = np.maximum(abs(x), 1.0 if level is Level.WIDE else self.typical)
-        columns = x, self._steps(x, sizes, epsilon, level), self.lower, self.upper
-        rows = zip(*(column[self.free].tolist() for column in columns), strict=True)
-        stencils = dict(zip(self.free.tolist(), (_stencil(order, *r) for r in rows), strict=True))
-        values = iter(self.values(_points(x, stencils)))
+        vectors = self.near.vectors
+        first = "lengths" not in vectors
+        lengths = self._first_lengths(x) if first else vectors["lengths"].copy()
+        attempt = _Attempt(self, x, f, level, lengths, spare)
+        with np.errstate(all="ignore"):
+            noise = attempt.noise()
+        fits = attempt.fit(noise, adapts=first or level is not Level.FORWARD)
+        vectors["lengths"] = lengths  # only now, so that an exception from f changes nothing
+        with np.errstate(all="ignore"):
+            g, quality = self._assemble(attempt, fits, noise)
+        return g, quality, attempt.spent
 
-        samples = {}
-        for i, stencil in stencils.items():
-            rises = {sample - float(x[i]): next(values) - f for sample in stencil}
-            # A sample beyond a wall of f's domain is left out, if others can stand alone.
-            samples[i] = {run: rise for run, rise in rises.items() if run and math.isfinite(rise)}
-        noises = [_noise(rises) for rises in samples.values()]
-        # One estimate can be low by chance, and the noise is the same along every variable.
-        least = max(_ROUNDING * epsilon * abs(f), sorted(noises)[len(noises) // 2] if noises else 0)
-        fits = {
-            i: self._fit(i, float(x[i]), rises, max(noise, least), float(sizes[i]))
-            for (i, rises), noise in zip(samples.items(), noises, strict=True)
-        }
-        quality = Quality(
-            epsilon,
-            error=max((fit.error for fit in fits.values()), default=0.0),
-            flat=not any(any(rises.values()) for rises in samples.values()),
-            unresolved=not all(fit.resolved for fit in fits.values()),
-            too_small=any(sizes[i] < 1 and not fit.resolved for i, fit in fits.items()),
-        )
-        return self._assemble(fits, quality.error), quality
-
-    def _fit(self, i: int, x: float, rises: _Rises, noise: float, size: float) -> _Fit:
-        l1 = 0.0 if self.work.l1 is None else float(self.work.l1[i])
-        slope, error = _slope(rises, noise)
-        stationary = _stationary_slope(slope, x, l1)
-        held = x == (self.lower[i] if slope > stationary else self.upper[i])
-        resolved, negligible = False, 0.0
-        for run, rise in rises.items():
-            bend = abs(rise if held else rise - slope * run)
-            resolved |= bend > noise * max(_VISIBLE, abs(run) / size / _RESOLUTION)
-            negligible = max(negligible, 2 * math.sqrt(noise * bend) / abs(run))
-        return _Fit(slope, error, slope if held else stationary, negligible, resolved)
-
-    def _assemble(self, fits: dict[int, _Fit], error: float) -> Vector:
+    def _assemble(
+        self, attempt: _Attempt, fits: dict[int, _Fit], noise: float
+    ) -> tuple[Vector, Quality]:
         """Slopes that show nothing count as stationary, which is how the stopping test learns it.
 
         Rounding off only some would spoil the curvature pairs, so resolved slopes go all at once.
         """
-        settled = all(
-            abs(fit.slope - fit.stationary) <= max(fit.error, min(fit.negligible, error))
-            for fit in fits.values()
-        )
-        g = np.zeros(self.work.x.size)
+        near, x, f = self.near, attempt.x, attempt.f
+        g, excess, errors, curvatures, steps, signals, stationary = np.zeros((7, x.size))
         for i, fit in fits.items():
-            unseen = not fit.resolved and abs(fit.slope - fit.stationary) <= fit.error
-            g[i] = fit.stationary if settled or unseen else fit.slope
-        return g
+            shape = fit.shape
+            g[i], excess[i], errors[i] = shape.slope, fit.excess, noise * shape.sensitivity
+            curvatures[i], steps[i] = shape.curvature, shape.step
+            signals[i], stationary[i] = fit.signal, fit.stationary
+        lost = abs(excess) <= errors
+        coarse = near.scales.single or _SINGLE_NOISE[0] < noise / np.abs(f) < _SINGLE_NOISE[1]
+        unresolved = signals <= noise * (_CLEAR_IN_SINGLE if coarse else _CLEAR)
+        ignored = (signals == 0) & (signals.any() or not (f and fits))
+        if attempt.level is not Level.FOURTH:
+            ignored = self.lower == self.upper
+        change = near.scales.negligible_change(f, near.tally.first_f if near.tally.trace else f)
+        moves = near.scales.negligible_moves(x, excess, change, near.given_units(slice(None)))
+        room = np.where(excess > 0, x - self.lower, self.upper - x)
+        at_rest = (abs(excess) <= np.maximum(_OVER_ERROR * errors, moves * curvatures)) | (room <= moves)
+        if attempt.level is Level.FOURTH:
+            near.vectors["own_units"] = _own_units(excess, curvatures, unresolved)
+        quality = Quality(
+            error=float(errors.max()),
+            bias=float(np.linalg.norm(steps)),
+            coarse=bool(coarse or not signals.any()),
+            unresolved=bool((unresolved & ~ignored).any()),
+            at_rest=bool(at_rest.all()),
+            cut_short=attempt.cut_short,
+        )
+        return np.where(lost & (unresolved | lost.all()), stationary, g), quality
 
 
-def _stencil(order: int, x: float, h: float, lower: float, upper: float) -> list[float]:
-    """Where to evaluate one variable: on both sides, or towards the side that has room."""
-    if order > 1:
-        centred = [x + k * abs(h) for k in range(-order // 2, order // 2 + 1) if k]
-        if lower <= centred[0] and centred[-1] <= upper:
-            return centred
-    ends = (min(max(x + reach, lower), upper) for reach in (order * h, -order * h))
-    far, other = ends
-    if far in (lower, upper) and abs(other - x) > abs(far - x):
-        far = other
-    return [*(x + (far - x) * k / order for k in range(1, order)), far]
+_OVER_ERROR = 8.0
+
+
+def _own_units(slopes: Vector, curvatures: Vector, unknown: Vector) -> Vector:
+    """Those in which each curvature is the same, and Newton's step has length 1."""
+    units = np.where(unknown | (curvatures == 0), 0.0, 1 / np.sqrt(curvatures))
+    return units * float(np.linalg.norm(slopes * units))
+
+
+class _Attempt:
+    """The evaluations for one gradient."""
+
+    def __init__(
+        self, owner: Differences, x: Vector, f: float, level: Level, lengths: Vector, spare: float
+    ) -> None:
+        self.owner, self.x, self.f, self.level, self.lengths = owner, x, f, level, lengths
+        self.spare, self.spent, self.cut_short = spare, 0, False
+        self.epsilon = owner.near.scales.epsilon
+        self.share = _SHARES[owner.near.scales.single][level]
+
+    def _affords(self, count: int) -> bool:
+        self.cut_short |= count > self.spare
+        self.spare -= count
+        return not self.cut_short
+
+    def _values(self, points: Iterator[Vector]) -> list[float]:
+        values = list(self.owner.values(points))
+        self.spent += len(values)
+        return values
+
+    # ---- The noise in f ----
+
+    def noise(self) -> float:
+        rounding = _ROUNDING * self.epsilon * abs(self.f)
+        if self.level is not Level.FOURTH or not self.owner.free.size:
+            return rounding
+        spacing = _NOISE_SPACING
+        noise, repeats = self._sample_noise(spacing)
+        if not repeats and not noise <= _SINGLE_NOISE[1] * abs(self.f):
+            if self._affords(NOISE_SAMPLES):
+                closer, repeats_closer = self._sample_noise(spacing * _NOISE_SPACING)
+                noise = noise if repeats_closer else closer
+        while repeats and spacing < 1 / _SPREAD and self._affords(NOISE_SAMPLES):
+            spacing *= _SPREAD
+            noise, repeats = self._sample_noise(spacing)
+        return max(rounding, noise if math.isfinite(noise) else 0.0)
+
+    def _sample_noise(self, spacing: float) -> tuple[float, bool]:
+        owner, x = self.owner, self.x
+        above, below = owner.upper - x, x - owner.lower
+        step = np.maximum(spacing * self.lengths, self._least_steps()) * scatter(0, x.size, 0)
+        step = np.minimum(step, np.maximum(above, below) / NOISE_SAMPLES)
+        step = (x + np.where(above >= below, step, -step)) - x
+        line = (np.clip(x + k * step, owner.lower, owner.upper) for k in range(1, NOISE_SAMPLES + 1))
+        return noise_along([self.f, *self._values(line)])
+
+    # ---- The slopes ----
+
+    def _least_steps(self) -> Vector:
+        least: Vector = np.maximum(_LEAST_ROUNDINGS * self.epsilon * abs(self.x), _LEAST_SIZE)
+        return least
+
+    def fit(self, noise: float, *, adapts: bool) -> dict[int, _Fit]:
+        owner, x, level, least = self.owner, self.x, self.level, self._least_steps()
+        steps = np.maximum(self.share * self.lengths, least)
+        if owner.given_steps is not None and level is not Level.FOURTH:
+            given = owner.given_steps(x)
+            steps, adapts = np.where(x + given == x, steps, given), False
+        longest = np.maximum(abs(x), 1.0) * self.share * (_LONGEST if level is Level.FOURTH else 1)
+        fits = self._sample(owner.free.tolist(), steps)
+        unsure = list(fits) if adapts else []
+        for _ in range(_MOST_FITS):
+            again = []
+            for i in unsure:
+                factor = self._factor(fits[i], noise)
+                step = max(min(steps[i] * factor, max(longest[i], steps[i])), least[i])
+                if not 0.5 < step / steps[i] < 2 and fits[i].shape.step > 0.5 * min(step, steps[i]):
+                    if factor < 1:  # so that it does not swing back
+                        longest[i] = step
+                    steps[i], self.lengths[i] = step, step / self.share
+                    again.append(i)
+            if not (again and self._affords(level.order * len(again))):
+                break
+            unsure = again
+            fits |= self._sample(again, steps)
+        return fits
+
+    def _factor(self, fit: _Fit, noise: float) -> float:
+        """By which the step should change."""
+        shape, level = fit.shape, self.level
+        if level is Level.FOURTH and not shape.whole:  # a wall of f's domain is within the step
+            return 1 / _MOST_GROWTH[level]
+        limit = math.inf
+        if shape.roughness > _BEYOND_NOISE * noise:
+            limit = math.sqrt(_ROUGH * fit.signal / shape.roughness)
+        if limit < 1:
+            return max(0.5 * limit, 1 / _MOST_GROWTH[level])
+        if not fit.signal <= _CLEAR * noise:
+            return 1.0
+        wanted = _MARGIN[level] * _CLEAR * noise / fit.signal if fit.signal else math.inf
+        return min(wanted if level is Level.FORWARD else math.sqrt(wanted), _MOST_GROWTH[level], limit)
+
+    def _sample(self, indices: list[int], steps: Vector) -> dict[int, _Fit]:
+        owner, x, order = self.owner, self.x, self.level.order
+        columns = (column[indices].tolist() for column in (x, steps, owner.lower, owner.upper))
+        stencils = dict(zip(indices, (stencil(order, *row) for row in zip(*columns, strict=True)), strict=True))
+        values = iter(self._values(_points(x, stencils)))
+        fits = {}
+        for i, samples in stencils.items():
+            rises = {sample - float(x[i]): next(values) - self.f for sample in samples}
+            fits[i] = self._judge(i, Shape1D.through(rises))
+        return fits
+
+    def _judge(self, i: int, shape: Shape1D) -> _Fit:
+        owner, x, slope = self.owner, float(self.x[i]), shape.slope
+        l1 = 0.0 if owner.work.l1 is None else float(owner.work.l1[i])
+        stationary = -math.copysign(l1, x) if x else min(max(slope, -l1), l1)
+        push = abs(slope - stationary) if x or abs(slope) > l1 else max(l1 - abs(slope), abs(slope))
+        held = x == (owner.lower[i] if slope > stationary else owner.upper[i])
+        signal = max(shape.bend, push * shape.step)
+        return _Fit(shape, slope if held else stationary, signal)
 
 
 def _points(x: Vector, stencils: dict[int, list[float]]) -> Iterator[Vector]:
-    for i, stencil in stencils.items():
-        for sample in stencil:
+    for i, samples in stencils.items():
+        for sample in samples:
             point = x.copy()
             point[i] = sample
             yield point
-
-
-def _noise(rises: _Rises) -> float:
-    """Half the fourth difference, if there is one: about four deviations of random noise."""
-    if len(rises) < 4:
-        return 0.0
-    spacing = min(map(abs, rises))
-    divided = 0.0
-    for run, rise in rises.items():
-        divided += rise * spacing / run * math.prod(spacing / (run - r) for r in rises if r != run)
-    return math.factorial(4) * abs(divided) / 2
-
-
-def _slope(rises: _Rises, noise: float) -> tuple[float, float]:
-    """The derivative at 0 of the polynomial through 0 and the rises, and its error from noise."""
-    if not rises:
-        return math.nan, 0.0
-    slope = error = 0.0
-    for run, rise in rises.items():
-        weight = math.prod([other / (other - run) for other in rises if other != run])
-        slope += weight * rise / run
-        error += abs(weight * noise / run)
-    return slope, error
-
-
-def _stationary_slope(slope: float, x: float, l1: float) -> float:
-    """The nearest slope that the L1 term cancels."""
-    if not l1:
-        return 0.0
-    return -math.copysign(l1, x) if x else min(max(slope, -l1), l1)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from secant._base.arrays import as_value, as_vector
+from secant._base.arrays import as_value, as_vector, is_single
 from secant._base.ranks import Ranks
 from secant._methods.base import Method
 from secant._verdict.verdict import SEARCH, Phase, Verdict
@@ -19,6 +19,7 @@ class Gateway:
         self.method, self.verdict, self.ranks = method, verdict, ranks
         self.work, self.step = method.work, method.step
         self.shared = ranks.size > 1
+        self.gradient_cost = 0  # the evaluations that the last gradient by differences took
         self.always_wants_gradient = type(method).wants_gradient is Method.wants_gradient
 
     def take(self, f: Any, g: Any) -> bool:
@@ -28,7 +29,7 @@ class Gateway:
         """
         work = self.work
         if type(f) is not float:
-            f = float(f) if isinstance(f, float) else as_value(f)
+            f = float(f) if isinstance(f, float) else self.value_of(f)
         if self.shared:
             f = self._agree(f, g)
         f += self.step.penalty
@@ -50,11 +51,17 @@ class Gateway:
             self._show_bad_start(f, g if computed else None)
         return computed
 
+    def value_of(self, f: Any) -> float:
+        """For an f that is not a double. Near zero, its rounding is that of its larger values."""
+        trace = self.verdict.tally.trace
+        self.verdict.scales.single |= is_single(f)
+        return as_value(f, abs(self.verdict.tally.first_f) if trace else 0.0)
+
     def _measure_converted(self, f: float, g: Any) -> Any:
         work = self.work
         if callable(g) and work.measure(f, g := g()):
             return g
-        self.verdict.probe.note_type(g)
+        self.verdict.scales.single |= is_single(g)
         work.measure(f, as_vector("the gradient", g, work.shape))
         return g
 

@@ -30,12 +30,19 @@ class Layout:
     single: bool
     bounds: bool
     l1: bool
+    x_scale: bool
     preconditioner: Literal["diagonal", "operator"] | None
 
     def __post_init__(self) -> None:
         for option in ("bounds", "l1", "preconditioner"):
             if getattr(self, option):
                 require_support(self.method, option)
+
+    @property
+    def finds_units(self) -> bool:
+        """Whether the run may measure the variables' units, and change to them."""
+        given = self.x_scale or self.preconditioner
+        return not given and self.method.learns_scales(self.parameters)
 
     def allocate(
         self, ranks: Ranks, threads: int | None, operator: Preconditioner | None
@@ -47,6 +54,8 @@ class Layout:
             if not fits_in_memory(size):
                 raise MemoryError
             history = History(n, self.memory, self.single, self._h0(n, operator))
+            if self.x_scale:
+                history.set_units(1.0)
             work = Workspace(self.shape, history, instruction_set(), threads, ranks.reduction)
         except MemoryError:
             raise MemoryError(

@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from secant._base.arrays import Shape, Vector, as_value, as_vector, is_single, per_variable
+from secant._base.arrays import Shape, Vector, as_value, as_vector, per_variable
 from secant._core.compiled import evaluate
-from secant._methods.base import EPSILON
 from secant._run.differences import Differences
 from secant._run.run import Run
 from secant._verdict.differences import Level
@@ -49,13 +48,7 @@ class DifferenceOptions:
 
 def _value_at(fun: Any, args: tuple[Any, ...], shape: Shape, x: Vector) -> float:
     f = fun(x.reshape(shape), *args)
-    return float(f) if isinstance(f, float) else as_value(f)
-
-
-def _epsilon_of(f: Any) -> float:
-    """JAX and PyTorch compute in single precision by default, which needs longer steps."""
-    single = not isinstance(f, float) and is_single(f)
-    return float(np.finfo(np.float32).eps) if single else EPSILON
+    return float(f) if isinstance(f, float) else as_value(f, math.inf)  # the centre was checked
 
 
 def _split_pair(answer: Any) -> tuple[Any, Any]:
@@ -112,12 +105,14 @@ class Objective:
 
         def differenced() -> tuple[Any, Any]:
             answer = fun(ask())
-            f = as_value(answer)
-            return f, lambda: by_differences(f, _epsilon_of(answer))
+            f = float(answer) if isinstance(answer, float) else run.gateway.value_of(answer)
+            return f, lambda: by_differences(f)
 
-        def by_differences(f: float, epsilon: float) -> Vector:
-            g, quality = differences.gradient(work.x_trial, f, epsilon, accuracy.level)
-            accuracy.note(quality)
+        def by_differences(f: float) -> Vector:
+            spare = run.verdict.last_evaluation - run.tally.nfev
+            g, accuracy.quality, run.gateway.gradient_cost = differences.gradient(
+                work.x_trial, f, accuracy.level, spare
+            )
             return g
 
         if compiled:
@@ -143,15 +138,12 @@ class Objective:
         answer = self.fun(x.reshape(shape).copy(), *self.args)
         return as_value(_split_pair(answer)[0] if self.jac is True else answer)
 
-    def pair(self, x: Vector, shape: Shape, level: Level = Level.FORWARD) -> tuple[float, Vector]:
+    def pair(self, x: Vector, shape: Shape) -> tuple[float, Vector]:
         """f and g at a flat x, outside any run. The next call may overwrite g."""
         if compiled := self.compiled:
             g = np.empty(x.size)
             return evaluate(compiled.function, compiled.data, np.ascontiguousarray(x), g), g
         answer = self.fun(x.reshape(shape).copy(), *self.args)
-        if self.differences:
-            f = as_value(answer)
-            return f, self.differences.gradient(x, f, _epsilon_of(answer), level)[0]
         if self.jac is not True:
             answer = answer, self.jac(x.reshape(shape).copy(), *self.args)
         f, g = _split_pair(answer)
@@ -166,4 +158,4 @@ class Objective:
             return options.workers(value, points)
 
         steps = options.steps(run.work.shape)
-        return Differences(values, run.work, steps)
+        return Differences(values, run.verdict.vicinity, steps)

@@ -14,8 +14,8 @@ from secant._verdict.messages import describe
 from secant._verdict.status import SUCCESSES, Status
 from secant._verdict.tally import TRACE_FIELDS
 
-# These come after a restart, which has only hidden the pairs that hess_inv should show.
-_STALLS = (Status.WORKING_PRECISION, Status.STALLED, Status.WRONG_GRADIENT)
+# These can come after a restart, which has only hidden the pairs that hess_inv should show.
+_STALLS = (Status.CONVERGED, Status.WORKING_PRECISION, Status.STALLED, Status.WRONG_GRADIENT)
 
 
 def _trace(run: Run) -> np.recarray[Any, Any]:
@@ -48,7 +48,7 @@ def result_of(run: Run, *, interrupted: bool = False) -> Result:
         nfev=tally.nfev,
         njev=tally.njev,
         status=status,
-        message=describe(status, verdict, g_max),
+        message=describe(status, verdict, g_max, run.method.name),
         method=run.method.name,
         hess_inv=InverseHessian(
             work.history, run.ranks, run.threads, None if ended else work.settle

@@ -32,7 +32,8 @@ class Run:
         self.observer, self.point, self.tally = observer, work.point, Tally()
         work.max_step = limits.max_step or math.inf
         self.method = layout.method(work, layout.parameters, layout.dimension)
-        self.verdict = Verdict(work, self.tally, limits, layout.dimension, self.method.name)
+        self.verdict = Verdict(work, ranks, self.tally, limits, layout.dimension)
+        self.verdict.finds_units, self.verdict.scales.given = layout.finds_units, layout.x_scale
         self.gateway = Gateway(self.method, self.verdict, ranks)
         self.placed = False  # a trial awaits its evaluation
         self.asked = False  # and the caller has it
@@ -50,18 +51,12 @@ class Run:
         self.busy, self.asked, self.placed = True, False, False
         tally.trials += 1
         tally.njev += has_gradient
-        tally.nfev += 1 + has_gradient * verdict.gradient_cost
+        tally.nfev += 1 + has_gradient * self.gateway.gradient_cost
         earlier_f = self.point.f
         if verdict.phase is not SEARCH:
             self._take_aside()
         elif self.method.judge():
-            point = self.point
-            tally.nit += 1
-            tally.trace += (tally.nit, tally.nfev, point.f, point.g_max, self.work.step.length)
-            if not verdict.moved(earlier_f):
-                self._stall()
-            if self.observer:
-                self._report(self.observer)
+            self._count_step(earlier_f)
         elif not verdict.rejected():
             self._stall()
         self._place_next()
@@ -76,11 +71,14 @@ class Run:
                 self.method.propose()
             else:
                 verdict.place_own_trial()
-            if verdict.worth_evaluating():
+            if not verdict.worth_evaluating():
+                if verdict.status is RUNNING:
+                    self._stall()
+            elif verdict.phase is SEARCH and verdict.is_repeat():
+                self._refuse_again()
+            else:
                 self.placed = True
                 return
-            if verdict.status is RUNNING:
-                self._stall()
         self.work.settle()
         self.close()
 
@@ -103,11 +101,20 @@ class Run:
         if (status := self.verdict.status) is not RUNNING:
             raise RuntimeError(f"the run has ended ({status.name}); read optimizer.result")
 
+    def _count_step(self, earlier_f: float) -> None:
+        tally, point = self.tally, self.point
+        tally.nit += 1
+        tally.trace += (tally.nit, tally.nfev, point.f, point.g_max, self.work.step.distance)
+        if not self.verdict.moved(earlier_f):
+            self._stall()
+        if self.observer:
+            self._report(self.observer)
+
     def _take_aside(self) -> None:
         """Take an evaluation that is not the method's trial."""
         work, verdict, method = self.work, self.verdict, self.method
-        if verdict.phase is Phase.PROBE:
-            verdict.probed()
+        if verdict.phase is Phase.INQUIRY:
+            self._go_on(restart=verdict.inquired())
         elif not work.trial.measured:
             verdict.failed_at_x()
         else:
@@ -123,10 +130,23 @@ class Run:
                     method.restart()
             verdict.test_tolerances()
 
+    def _refuse_again(self) -> None:
+        """The method hears of a point that it has rejected as of one beyond f's domain."""
+        earlier_f = self.point.f
+        self.work.note(math.inf)
+        if self.method.judge():
+            self._count_step(earlier_f)
+        elif not self.verdict.watch.repeated():
+            self._stall()
+
     def _stall(self) -> None:
-        if self.verdict.stalled():
+        self._go_on(restart=self.verdict.stalled())
+
+    def _go_on(self, *, restart: bool) -> None:
+        """After the verdict has used the workspace, or may have."""
+        self.method.abandon_search()
+        if restart:
             self.work.history.forget()
-            self.method.abandon_search()
             self.method.restart()
 
     def _report(self, observer: Observer) -> None:
@@ -156,14 +176,16 @@ class Run:
         self.tally.trace = trace
         self.verdict.restored()
 
-    def reopen(self, *, same_gradient: bool) -> None:
+    def reopen(self, saved_gtol: float | None, *, same_gradient: bool) -> None:
         """Go on from a checkpoint, under the present tolerances and limits."""
         phase = self.verdict.phase
         if not same_gradient:
             self.verdict.distrust_gradient()
-        if self.placed and self.work.step.length > self.work.max_step:
+        if self.placed and self.work.step.distance > self.work.max_step:
             self.placed = self.asked = False
             self.method.abandon_search()
-        self.verdict.reopen()
+        self.verdict.reopen(saved_gtol)
+        if phase is Phase.INQUIRY and self.verdict.phase is SEARCH:
+            self.method.abandon_search()
         self.placed &= same_gradient and self.verdict.phase is phase
         self.resume()

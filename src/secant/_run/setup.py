@@ -16,6 +16,7 @@ from secant._core.workspace import Workspace
 from secant._inputs.bounds import read_bounds, read_l1
 from secant._inputs.limits import Limits
 from secant._inputs.preconditioner import Preconditioner, kind_of, read_preconditioner
+from secant._inputs.x_scale import read_x_scale
 from secant._methods import choose_method
 from secant._run.layout import Layout
 from secant._run.observer import Callback, Observer
@@ -80,6 +81,7 @@ class _Arrays:
     x: Vector
     box: tuple[Vector, Vector] | None
     weights: Vector | None
+    x_scale: Vector | None
     h0: Preconditioner | Vector | None
 
     def fill(self, work: Workspace) -> None:
@@ -90,8 +92,23 @@ class _Arrays:
             np.clip(work.x, work.lower, work.upper, out=work.x)
         if work.l1 is not None:
             work.l1[:] = 0.0 if self.weights is None else self.weights
+        if self.x_scale is not None:
+            work.history.set_units(self.x_scale)
         if isinstance(self.h0, np.ndarray) and work.history.h0.diagonal is not None:
-            work.history.h0.diagonal[:] = self.h0
+            work.history.h0.diagonal[:] = diagonal_in_units(self.h0, work.history)
+
+
+def diagonal_in_units(diagonal: Vector, history: History) -> Vector:
+    return diagonal if history.units is None else diagonal / history.units / history.units
+
+
+def _inherit(run: Run, learned: History) -> None:
+    """Take a warm start's pairs, and the units that they are in if the run may choose its own."""
+    history = run.work.history
+    if learned.units is not None and run.layout.finds_units:
+        history.set_units(learned.units)
+    same_units = np.array_equal(np.asarray(history.units), np.asarray(learned.units))
+    history.copy_pairs(learned, all(run.ranks.gather(same_units)))
 
 
 def start_run(
@@ -104,6 +121,7 @@ def start_run(
     history_dtype: Any = np.float64,
     bounds: Any = None,
     l1: Any = None,
+    x_scale: Any = None,
     warm_start: Any = None,
 ) -> Run:
     ranks = surroundings.ranks
@@ -113,10 +131,12 @@ def start_run(
         memory = None if memory is None else whole_number("memory", memory, 1)
         x = as_point("x0", x0, may_be_empty=ranks.size > 1)
         h0 = read_preconditioner(surroundings.preconditioner, x.shape)
-        arrays = _Arrays(x, read_bounds(bounds, x.shape), read_l1(l1, x.shape), h0)
+        box, weights = read_bounds(bounds, x.shape), read_l1(l1, x.shape)
+        arrays = _Arrays(x, box, weights, read_x_scale(x_scale, x.shape), h0)
         learned = _learned_history(warm_start, x.size, single)
 
-    ranks.require_same((parameters, memory, single, kind_of(h0), limits, learned is None))
+    given = learned is not None, x_scale is not None
+    ranks.require_same((parameters, memory, single, kind_of(h0), limits, given))
     slices = ranks.gather((x.size, arrays.box is not None, arrays.weights is not None))
     sizes, boxes, penalties = zip(*slices, strict=True)
     if not (dimension := sum(sizes)):
@@ -130,11 +150,12 @@ def start_run(
         single=single,
         bounds=any(boxes),
         l1=any(penalties),
+        x_scale=x_scale is not None,
         preconditioner=kind_of(h0),
     )
     run = surroundings.new_run(layout, limits, h0)
     arrays.fill(run.work)
     if learned is not None:
-        run.work.history.copy_pairs(learned)
+        _inherit(run, learned)
     run.resume()
     return run

@@ -6,11 +6,11 @@ import enum
 from dataclasses import dataclass, field
 
 from secant._core.records import Step
-from secant._methods.base import EPSILON
-from secant._verdict.status import Status
 
 # Forward differences misplace a minimiser by about their own step. A run's steps must dwarf it.
 _LEAST_STEP_OVER_BIAS = 100.0
+# The evaluations that measure f's noise, before each gradient of the fourth order.
+NOISE_SAMPLES = 6
 
 
 class Level(enum.IntEnum):
@@ -18,30 +18,24 @@ class Level(enum.IntEnum):
 
     FORWARD = 0
     CENTRAL = 1
-    FOURTH = 2  # fourth order, with the same step; its five points also measure f's noise
-    LONG = 3  # the same, with a step long enough to rise out of that noise
-    WIDE = 4  # the same, and a small variable is no longer assumed to have a small scale
+    FOURTH = 2  # which also measures f's noise, and fits each step to it
 
     @property
     def order(self) -> int:
         """Of the truncation error; also the evaluations for each variable."""
-        return (1, 2, 4, 4, 4)[self]
-
-    @property
-    def exponent(self) -> float:
-        """The relative step is this power of the machine epsilon."""
-        return 1 / (2, 3, 3, 5, 5)[self]
+        return (1, 2, 4)[self]
 
 
 @dataclass
 class Quality:
     """What the last gradient showed about itself."""
 
-    epsilon: float = EPSILON
     error: float = 0.0  # from f's rounding and noise, in the max-norm
-    flat: bool = False  # f did not change at all
+    bias: float = 0.0  # the norm of its steps
+    coarse: bool = False  # f has less than double precision
     unresolved: bool = False  # for some variable, noise hides the shape of f
-    too_small: bool = False  # and such a variable was taken to have a scale below 1
+    at_rest: bool = False  # no variable is further from its own minimiser than is negligible
+    cut_short: bool = False  # the limit on evaluations left a step unfitted
 
 
 @dataclass
@@ -54,44 +48,31 @@ class Accuracy:
 
     @property
     def cost(self) -> int:
-        """Evaluations for each gradient."""
-        return self.variables * self.level.order
-
-    def note(self, quality: Quality) -> None:
-        self.quality = quality
-
-    def _next_level(self) -> Level | None:
-        level, quality = self.level, self.quality
-        if level is Level.FORWARD:
-            # In single precision, a central difference's truncation error would hide the target.
-            return Level.CENTRAL if quality.epsilon == EPSILON else Level.FOURTH
-        if level < Level.LONG and quality.unresolved:
-            return Level.LONG
-        if level is Level.CENTRAL:
-            return Level.FOURTH
-        return Level.WIDE if level is Level.LONG and quality.too_small else None
+        """The least evaluations for a gradient. A step that must be fitted takes more."""
+        measures_noise = self.variables and self.level is Level.FOURTH
+        return self.variables * self.level.order + (NOISE_SAMPLES if measures_noise else 0)
 
     def refine(self) -> bool:
-        """Move to the next level, if there is one that would help."""
-        if (level := self._next_level()) is not None:
-            self.level = level
-        return level is not None
+        """Move to the next level, if there is one."""
+        if self.level is Level.FOURTH or not self.variables:
+            return False
+        # In single precision, a central difference's truncation error would hide the target.
+        skip = self.level is Level.CENTRAL or self.quality.coarse
+        self.level = Level.FOURTH if skip else Level.CENTRAL
+        return True
 
     def outgrown(self, step: Step) -> bool:
         """Whether the run's steps have become too short for forward differences to guide."""
-        bias = self.quality.epsilon**Level.FORWARD.exponent * step.origin_norm
-        return self.level is Level.FORWARD and step.length < _LEAST_STEP_OVER_BIAS * bias
+        bias = _LEAST_STEP_OVER_BIAS * self.quality.bias
+        return self.level is Level.FORWARD and step.distance < bias
 
-    def verdict(self, target: float) -> Status | None:
-        """What a gradient within the target is worth; None after refining, to try again.
+    def confirms(self, gtol: float | None) -> bool:
+        """Whether a small gradient at this level can be believed.
 
-        Forward differences vanish half a step from the minimiser, and all vanish where f is too
-        coarse to respond. So the next level must confirm those two.
+        Forward differences vanish half a step from the minimiser, and central ones cannot tell
+        whether their step suits f. They do for a `gtol` that is above their error.
         """
-        if self.quality.error <= target:
-            doubtful = self.variables and (self.level is Level.FORWARD or self.quality.flat)
-            if not doubtful or self._next_level() is None:
-                return Status.CONVERGED
-        if self.level is not Level.FORWARD and not self.quality.unresolved:
-            return Status.WORKING_PRECISION
-        return None if self.refine() else Status.STALLED
+        quality = self.quality
+        if self.level is Level.CENTRAL and gtol is not None:
+            return quality.error <= gtol and not (quality.unresolved or quality.coarse)
+        return self.level is Level.FOURTH or not self.variables

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from secant._base.arrays import first_index
+from secant._verdict.probe import Finding
 from secant._verdict.status import Status
 from secant._verdict.verdict import Verdict
 
@@ -20,49 +21,74 @@ def _bad_start(verdict: Verdict) -> str:
     return f"Not finite at the start: at x0, {fault}. Start where both f and g are defined."
 
 
-def _stall_advice(verdict: Verdict) -> str:
+def _precision(verdict: Verdict, gap: str) -> str:
+    probe = verdict.inquiry.probe
+    if verdict.differences:
+        return (
+            "Converged to working precision: the gradient is as small as its differences can "
+            f"show. Their error is up to {verdict.differences.quality.error:.3g}."
+        )
+    if probe.finding is Finding.KINK:
+        return (
+            f"Converged at a kink: {gap}, but the gradients on its sides cancel, so no direction "
+            "leads down."
+        )
+    if probe.finding is Finding.NOISE:
+        cause = f"the gradient's own noise is {probe.noise:.3g}"
+    elif probe.finding is Finding.FINEST:
+        cause = "it changes by more than that when x moves too little for f to show"
+    else:
+        cause = "it is as small as rounding allows"
+    return f"Converged to working precision: {gap}, but {cause}."
+
+
+def _stall_advice(verdict: Verdict, method: str) -> str:
+    probe = verdict.inquiry.probe
+    other = "" if method == "auto" else "try method='auto', "
     if verdict.differences:
         return "Differences may be too coarse here: pass jac, or remove a large constant from f."
-    other = "" if verdict.method_name == "auto" else "try method='auto', "
-    return (
-        f"f may be noisy, badly scaled or not smooth here: {other}rescale the variables, "
-        "loosen gtol, or run secant.check_gradient."
-    )
+    if probe.finding is Finding.JUMP:
+        return (
+            "The gradient jumps at x, so f has a kink here or is very noisy, and x could not be "
+            "shown to be its minimiser: smooth the kink, use l1 for |x| terms, or pass ftol."
+        )
+    if probe.finding is Finding.MOVING:
+        seen = "Some variables are not at rest"
+    else:
+        seen = "Each variable is at rest, but together they may lie in a long, flat valley"
+    return f"{seen}: {other}pass x_scale, give a gtol that will do, or run secant.check_gradient."
 
 
-def describe(status: Status, verdict: Verdict, g_max: float) -> str:
+def _gap(verdict: Verdict, gradient: str, g_max: float) -> str:
+    if verdict.measures and g_max <= verdict.target:
+        return f"{gradient}, which is small, but x has not been shown to be near a minimiser"
+    return f"{gradient}, against a target of {verdict.target:.3g}"
+
+
+def describe(status: Status, verdict: Verdict, g_max: float, method: str) -> str:
     """`g_max` belongs to the point that the result holds."""
     limits = verdict.limits
     norm = "projected gradient" if verdict.work.lower is not None else "gradient"
     gradient = f"the {norm}'s max-norm is {g_max:.3g}"
-    gap = f"{gradient}, against a target of {verdict.target:.3g}"
+    gap = _gap(verdict, gradient, g_max)
     match status:
         case Status.CONVERGED:
-            return f"Converged: {gradient}, within the target of {verdict.target:.3g}."
-        case Status.WORKING_PRECISION if not verdict.probe.reach:
-            accuracy = verdict.differences
-            size = f", which is up to {accuracy.quality.error:.3g}" if accuracy else ""
-            return (
-                "Converged to working precision: the gradient is within the rounding error of "
-                f"its differences{size}."
-            )
+            rest = ", and no variable has further to go" if verdict.measures else ""
+            return f"Converged: {gradient}, within the target of {verdict.target:.3g}{rest}."
         case Status.WORKING_PRECISION:
-            return (
-                f"Converged to working precision: {gap}, but no descent is left, and moving x by "
-                f"{verdict.probe.reach:.0e} of itself changes the gradient by more than that."
-            )
+            return _precision(verdict, gap)
         case Status.SMALL_DECREASE:
             return (
                 f"The last step changed f by {abs(verdict.decrease):.3g}, "
                 f"within ftol={limits.ftol:.3g}; {gradient}. Lower ftol to go further."
             )
         case Status.STALLED:
-            return f"Stalled, even after a restart: {gap}. {_stall_advice(verdict)}"
+            return f"Stalled, even after a restart: {gap}. {_stall_advice(verdict, method)}"
         case Status.WRONG_GRADIENT:
             return (
                 "The gradient disagrees with f: however short the step, f changes by "
                 f"{verdict.watch.wrong_ratio:.3g} times what the gradient predicts. Run "
-                "secant.check_gradient at this x; if it passes, f is not smooth here."
+                "secant.check_gradient at this x."
             )
         case Status.NOT_FINITE_AT_START:
             return _bad_start(verdict)

@@ -1,58 +1,200 @@
-"""The test for a minimiser to working precision, made once a run has stalled twice.
+"""Examines x by moving it a little: is each variable at rest, and if not, what is in the way?
 
-It passes if every component of the gradient either meets the tolerance, or changes by more than
-its own size when x moves by a negligible share of itself. No scaling of f changes the verdict.
+A variable is at rest if a short move changes its slope by more than the slope itself. No scaling of
+f, and no other variable, can hide one that is not. The same move shows f's curvature, against which
+the gradient as a whole is large or small. Shorter moves tell noise from the jump at a kink.
 """
 
 from __future__ import annotations
 
-import math
+import enum
 from dataclasses import dataclass
 
-from secant._base.arrays import is_single
-from secant._core.workspace import Workspace
+import numpy as np
 
-# Negligible, if the quasi-Newton step is too: f can place a minimiser no closer than about √ε.
-_REACH_OF_F = 1e-8
-# Negligible on its own: a few hundred roundings of x.
-_REACH_OF_X = 1e-13
-# The same for an objective in single precision, which rounds x itself to 24 bits.
-_REACH_OF_SINGLE = 1e-5
-# A variable at zero is moved by this share of a typical one: a few dozen roundings of that.
-_LEAST_MOVE, _LEAST_SINGLE_MOVE = 1e-14, 1e-6
-# A component's change can cancel by chance, so those that fail are moved again on their own.
+from secant._base.arrays import SINGLE_EPSILON, Vector, looks_single
+from secant._verdict.scales import NEGLIGIBLE, SHORT
+from secant._verdict.vicinity import Vicinity
+
+# A response can cancel by chance, so variables that fail are moved again on their own.
 _MOST_ROUNDS = 3
+# After a value that is not finite, the moves shrink by this, down to negligible ones.
+_RETREAT = 0.1
+# f can place a minimiser no closer than about this share of a unit, the root of its precision.
+_FINEST = 1e-8
+# A method does not reach the very floor of the noise.
+_OVER_NOISE = 100.0
+# Two responses that should be in proportion are not, if one is under this share of the other.
+_OUT_OF_PROPORTION = 0.2
+# As shares of x: far below single precision's rounding; a few roundings; and a few times that.
+_RELATIVE_MOVES = 1e-11, 4 * SINGLE_EPSILON, 12 * SINGLE_EPSILON
+# f follows a slope if it misses it by less than this share.
+_FOLLOWS = 0.1
+# Single precision can change f by this share of itself.
+_SINGLE_NOISE = 1e-6
+
+
+class Stage(enum.IntEnum):
+    """Checkpoints rely on the numbers."""
+
+    RESPONSE = 0  # a short move
+    NOISE = 1  # a negligible move,
+    HALF_NOISE = 2  # and half of it, which a smooth gradient follows exactly
+    UNSEEN = 3  # a move that single precision cannot see,
+    SEEN = 4  # one that it can,
+    WELL_SEEN = 5  # and a longer one
+
+
+class Finding(enum.IntEnum):
+    """In order of what they prove. Checkpoints rely on the numbers."""
+
+    JUMP = 0  # the gradient is not continuous near x
+    MOVING = 1  # some variable is not at rest
+    AT_REST = 2  # all are
+    FINEST = 3  # and the gradient is smaller than f could confirm
+    NOISE = 4  # all are at rest, and the gradient is its own noise
+    KINK = 5  # the gradient jumps, and no direction leads down
 
 
 @dataclass
 class Probe:
-    reach: float = 0.0
-    remaining: float = 0.0  # variables that have not passed
+    thorough: bool = False  # go on to the noise, if the response does not decide
+    enough: Finding = Finding.NOISE  # the least finding at which to stop
+    gtol: float = 0.0  # a slope within it is at rest
+    stage: Stage = Stage.RESPONSE
     rounds: int = 0
-    single: bool = False
-    type_known: bool = False
+    reach: float = 0.0  # of the short move, in negligible ones
+    pending: float = 0.0  # variables that are not at rest
+    response: float = 0.0  # the largest in g, scaled down to a negligible move
+    last_response: float = 0.0  # the same for the stage before, scaled to its own move
+    noise: float = 0.0  # the largest in a component of g
+    shortfall: float = 0.0  # the largest ratio of a pending slope to its response
+    disagrees: bool = False  # f's change lies outside what the slopes at both ends allow
+    rounding_known: bool = False
+    finding: Finding = Finding.MOVING
 
-    def note_type(self, g: object) -> None:
-        """Take the objective's precision from the first gradient that is not plain doubles."""
-        if not self.type_known:
-            self.type_known = True
-            self.single = is_single(g)
+    def begin(self, near: Vicinity, enough: Finding, gtol: float, *, thorough: bool) -> None:
+        self.enough, self.gtol, self.thorough = enough, gtol, thorough
+        self.stage, self.rounds, self.reach = Stage.RESPONSE, 0, SHORT / NEGLIGIBLE
+        self.response = self.noise = self.shortfall = 0.0
+        self.disagrees, self.finding = False, Finding.MOVING
+        near.scales.single |= looks_single(near.work.point.f)
+        near.add("failures")
 
-    def begin(self, work: Workspace, dimension: int, target: float, distance: float) -> None:
-        """`distance` is the length of the quasi-Newton step from measured curvature, or 0."""
-        reach = _REACH_OF_SINGLE if self.single else _REACH_OF_F
-        self.reach = reach if 0 < distance <= reach * work.step.origin_norm else _REACH_OF_X
-        share = _LEAST_SINGLE_MOVE if self.reach == _REACH_OF_SINGLE else _LEAST_MOVE
-        least_move = share * work.step.origin_norm / math.sqrt(dimension)
-        self.remaining = work.nudge(self.reach, least_move / self.reach, target)
-        self.rounds = 0
+    def is_pending(self, near: Vicinity, part: slice) -> Vector:
+        flags: Vector = near.vectors["failures"][part] == self.rounds
+        return flags
 
-    def judge(self, work: Workspace) -> bool | None:
-        """The verdict, or None if it takes another trial."""
-        if not work.trial.measured:
-            return False
-        before, self.remaining = self.remaining, work.sift()
+    def place(self, near: Vicinity) -> None:
+        stage, x = self.stage, near.work.x
+
+        def moves(part: slice) -> Vector:
+            downhill = -np.sign(near.slopes(part))
+            if stage >= Stage.UNSEEN:
+                d = downhill * _RELATIVE_MOVES[stage - Stage.UNSEEN] * abs(x[part])
+                same = np.float32(x[part] + d) == np.float32(x[part])
+                return d * same if stage is Stage.UNSEEN else d
+            sizes = near.negligible(part, near.vectors["failures"][part] > 0)
+            if stage is Stage.RESPONSE:
+                return downhill * self.is_pending(near, part) * self.reach * sizes
+            d = downhill * np.minimum(sizes, near.room(part, downhill))
+            return d if stage is Stage.NOISE else d / 2
+
+        near.place(moves, self.rounds if stage is Stage.RESPONSE else 0)
+
+    def take(self, near: Vicinity) -> bool:
+        """Read the evaluated trial, and return whether `finding` is final."""
+        if not near.work.trial.measured:
+            self.reach *= _RETREAT
+            return self.stage is not Stage.RESPONSE or self.reach < 1
+        largest = near.largest(lambda part: abs(near.response(part))) / near.work.step.t
+        take = (self._take_response, self._take_noise, self._take_half)
+        with np.errstate(all="ignore"):
+            return (*take, *3 * [self._take_rounding])[self.stage](near, largest)
+
+    # ---- The stages ----
+
+    def _take_response(self, near: Vicinity, largest: float) -> bool:
+        def shortfalls(part: slice) -> Vector:
+            slopes = near.slopes(part)
+            walled = near.room(part, -slopes) <= abs(near.work.x_trial[part] - near.work.x[part])
+            open_ = self.is_pending(near, part) & (abs(slopes) > self.gtol) & ~walled
+            ratios = np.where(open_, abs(slopes / near.response(part)) * near.work.step.t, 0.0)
+            near.vectors["failures"][part] += ratios > 1
+            return ratios
+
+        if not self.rounds:
+            self.disagrees = _disagrees(near)
+        self.response = max(self.response, largest / self.reach)
+        self.shortfall = near.largest(shortfalls)
         self.rounds += 1
-        if not self.remaining:
+        before, self.pending = self.pending, near.total(lambda part: self.is_pending(near, part))
+        # Only from the second round on does a variable near zero get its longer move.
+        if self.pending and self.rounds < _MOST_ROUNDS and (self.rounds == 1 or self.pending < before):
+            return False
+        if not self.pending:
+            finest = near.work.point.g_max <= _FINEST / NEGLIGIBLE * self.response
+            self.finding = Finding.FINEST if finest else Finding.AT_REST
+        self.stage = Stage.NOISE
+        return self.suffices(near) or not self.thorough
+
+    def suffices(self, near: Vicinity) -> bool:
+        """A gradient that is merely small must also be small beside the curvature."""
+        plain = self.finding is Finding.AT_REST
+        return self.finding >= self.enough and not (plain and near.work.point.g_max > self.response)
+
+    def _take_noise(self, near: Vicinity, largest: float) -> bool:
+        change = near.add("change")
+        for part in near.parts():
+            change[part] = near.response(part)
+        too_much = largest > _OUT_OF_PROPORTION * self.reach * self.response
+        if too_much or largest < _OUT_OF_PROPORTION * self.response:
+            self.finding = Finding.JUMP
+            return self._doubt_rounding(near)
+        self.stage = Stage.HALF_NOISE
+        return False
+
+    def _take_half(self, near: Vicinity, _largest: float) -> bool:
+        change = near.vectors["change"]
+        self.noise = near.largest(lambda part: abs(change[part] - 2 * near.response(part)))
+        if not self.pending and near.work.point.g_max <= _OVER_NOISE * self.noise:
+            self.finding = Finding.NOISE
             return True
-        return None if self.remaining < before and self.rounds < _MOST_ROUNDS else False
+        smooth = not self.pending and _OVER_NOISE * self.noise < self.response
+        return smooth or self._doubt_rounding(near)
+
+    def _doubt_rounding(self, near: Vicinity) -> bool:
+        """An objective may compute in single precision, and hand over doubles."""
+        known = self.rounding_known or near.scales.single
+        self.stage, self.rounding_known = Stage.UNSEEN, True
+        return known
+
+    def _take_rounding(self, near: Vicinity, largest: float) -> bool:
+        """Single precision responds to the second move and the third alike, but not to the first."""
+        work, stage = near.work, self.stage
+        before, self.last_response = self.last_response, largest / _RELATIVE_MOVES[stage - Stage.UNSEEN]
+        if stage is Stage.UNSEEN:
+            if abs(work.trial.f - work.point.f - work.step.slope) < -_FOLLOWS * work.step.slope:
+                return True
+            decided = not largest
+        elif stage is Stage.SEEN:
+            if not before < _OUT_OF_PROPORTION * self.last_response:
+                return True
+            decided = False
+        elif not (decided := before > _OUT_OF_PROPORTION * self.last_response):
+            return True
+        if decided:
+            near.scales.single = True
+            self.begin(near, self.enough, self.gtol, thorough=True)
+        else:
+            self.stage = Stage(stage + 1)
+        return False
+
+
+def _disagrees(near: Vicinity) -> bool:
+    """Across a bend or a kink, f changes by something between what the two ends predict."""
+    work = near.work
+    change, slopes = work.trial.f - work.point.f, (work.step.slope, work.trial.slope)
+    miss = max(change - max(slopes), min(slopes) - change)
+    noise = _SINGLE_NOISE * abs(work.point.f) if near.scales.single else 0.0
+    return bool(change) and miss > max(-_FOLLOWS * work.step.slope, noise)

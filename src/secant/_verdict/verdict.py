@@ -6,12 +6,17 @@ import enum
 import math
 import time
 
+from secant._base.ranks import Ranks
 from secant._core.workspace import Workspace
-from secant._inputs.limits import Limits
+from secant._inputs.limits import DEFAULT_GTOL, Limits
+from secant._verdict import units
 from secant._verdict.differences import Accuracy, Level
-from secant._verdict.probe import Probe
+from secant._verdict.inquiry import Inquiry
+from secant._verdict.probe import Finding
+from secant._verdict.scales import NEAR, NEGLIGIBLE, Scales
 from secant._verdict.status import SUCCESSES, Status
 from secant._verdict.tally import Tally
+from secant._verdict.vicinity import Vicinity
 from secant._verdict.watch import Watch
 
 INF = math.inf
@@ -21,6 +26,10 @@ _PROVISIONAL = (
     Status.CONVERGED, Status.SMALL_DECREASE, Status.CALLBACK,
     Status.MAX_ITERATIONS, Status.MAX_EVALUATIONS, Status.MAX_TIME,
 )  # fmt: skip
+# Without a gtol, x is examined after so many trials without progress, and this share of all.
+_IDLE, _IDLE_SHARE = 6, 0.1
+# A run that needs its learned diagonal has its units measured at this trial, and at multiples.
+_FIRST_SURVEY, _SURVEY_GAP = 150, 2
 
 
 class Phase(enum.IntEnum):
@@ -29,7 +38,7 @@ class Phase(enum.IntEnum):
     START = 0  # x₀
     SEARCH = 1  # the method's trial
     REMEASURE = 2  # x again, for a better gradient
-    PROBE = 3  # a point near x, to judge x by
+    INQUIRY = 3  # a point near x, to judge x by
 
 
 SEARCH = Phase.SEARCH
@@ -44,31 +53,35 @@ class Verdict:
     """
 
     def __init__(
-        self, work: Workspace, tally: Tally, limits: Limits, dimension: int, method_name: str
+        self, work: Workspace, ranks: Ranks, tally: Tally, limits: Limits, dimension: int
     ) -> None:
         self.work, self.point, self.step, self.tally = work, work.point, work.step, tally
-        self.limits, self.dimension, self.method_name = limits, dimension, method_name
-        self.status, self.phase = RUNNING, Phase.START
-        self.first_g_max = self.decrease = INF
-        self.watch, self.probe = Watch(), Probe()
+        self.limits, self.dimension = limits, dimension
+        self.status, self.phase, self.decrease = RUNNING, Phase.START, INF
+        self.watch, self.scales, self.inquiry = Watch(), Scales(), Inquiry()
+        self.vicinity = Vicinity(work, ranks, self.scales, tally)
         self.differences: Accuracy | None = None
+        self.finds_units = False  # the method lets it change the variables' units
+        self.next_survey = _FIRST_SURVEY
         self.deadline = 0.0 if limits.max_time is None else time.monotonic() + limits.max_time
         self.last_iteration = INF if limits.max_iterations is None else limits.max_iterations
-        self._derive_limits()
+        # Without a gtol, a small gradient is one condition of three.
+        self.measures = limits.gtol is None
+        self.target = DEFAULT_GTOL if limits.gtol is None else limits.gtol
+        self._derive_budget()
 
     def use_differences(self, variables: int, level: Level) -> Accuracy:
         self.differences = Accuracy(variables, level)
-        self._derive_limits()
+        self._derive_budget()
         return self.differences
 
     def cap_searches(self, trials: float) -> None:
         self.watch.most_trials = trials
 
-    def _derive_limits(self) -> None:
-        self.target = self.limits.gradient_target(self.first_g_max)
-        self.gradient_cost = self.differences.cost if self.differences else 0
+    def _derive_budget(self) -> None:
         # The greatest count at which one more trial, with its gradient, is within the limit.
-        self.last_evaluation = (self.limits.max_evaluations or INF) - 1 - self.gradient_cost
+        cost = self.differences.cost if self.differences else 0
+        self.last_evaluation = (self.limits.max_evaluations or INF) - 1 - cost
 
     # ---- Before an evaluation ----
 
@@ -77,7 +90,7 @@ class Verdict:
         tally = self.tally
         if self.status is not RUNNING:
             return False
-        if tally.nit >= self.last_iteration and self.phase not in AT_X:
+        if tally.nit >= self.last_iteration and self.phase is SEARCH:
             self.status = Status.MAX_ITERATIONS
         elif tally.nfev > self.last_evaluation:
             self.status = Status.MAX_EVALUATIONS
@@ -89,8 +102,8 @@ class Verdict:
 
     def place_own_trial(self) -> None:
         """In any phase but SEARCH."""
-        if self.phase is Phase.PROBE:
-            self.work.place(1.0)
+        if self.phase is Phase.INQUIRY:
+            self.inquiry.place(self.vicinity)
         else:
             self.work.stay()
 
@@ -100,7 +113,14 @@ class Verdict:
         if work.request:
             self.status, work.request = Status(int(work.request)), 0
             return False
-        return (step.descends and not (self.watch.rejections and step.stuck)) or self.phase in AT_X
+        if self.phase is SEARCH:
+            return step.descends and not (self.watch.rejections and step.stuck)
+        return 0 < step.distance < INF or self.phase in AT_X
+
+    def is_repeat(self) -> bool:
+        """Whether the method's trial is at a point that has been rejected already."""
+        watch, step = self.watch, self.step
+        return bool(watch.idle or step.breakpoint < INF) and step.mark in watch.refused
 
     def request_stop(self) -> None:
         self.work.request = Status.CALLBACK
@@ -110,79 +130,189 @@ class Verdict:
     def measured_x(self) -> None:
         """f and g are known at x₀, or at x anew."""
         self.watch.renew()
+        self.watch.refused = []
         if not self.tally.nit:
-            self.first_g_max = self.point.g_max
-            self._derive_limits()
             self.watch.begin(self.work, self.dimension)
         self.phase = SEARCH
 
     def failed_at_x(self) -> None:
         self.status = Status.NOT_FINITE_AT_START if self.phase is Phase.START else Status.STALLED
 
-    def probed(self) -> None:
-        if (passed := self.probe.judge(self.work)) is not None:
-            self.status = Status.WORKING_PRECISION if passed else Status.STALLED
-
     def moved(self, earlier_f: float) -> bool:
         """Take an accepted step; return False if the method has stalled."""
-        f, g_max, watch = self.point.f, self.point.g_max, self.watch
+        f, g_max, watch, work = self.point.f, self.point.g_max, self.watch, self.work
         self.decrease = earlier_f - f
-        hopeful = watch.accepted(self.work, f, g_max, self.tally.trials)
-        if g_max <= self.target or self.limits.ftol:
+        self.scales.after_step(work)
+        if self.inquiry.enough_g_max and not self._is_near(self.step.distance):
+            self.inquiry.enough_g_max = 0.0
+        if hopeful := watch.progressed(work, f, g_max, self.tally.trials):
+            if self.scales.at_stall:
+                self.scales.after_progress()
+        else:
+            hopeful = watch.idled(work, long=not self._is_near(self.step.distance))
+        if g_max <= self.target or self.limits.ftol or watch.idle or self._has_levelled():
             self.test_tolerances()
             if self.status is not RUNNING or self.phase is not SEARCH:
                 return True
         if f < watch.runaway_f and self.step.origin_norm > watch.runaway_norm:
             self.status = Status.UNBOUNDED
             return True
+        if hopeful and self.tally.trials >= self.next_survey:
+            self._survey_units()
         return hopeful and not (self.differences and self.differences.outgrown(self.step))
 
     def rejected(self) -> bool:
         """Take a trial that was not accepted; return False if the method has stalled."""
-        return self.watch.rejected(self.work)
+        hopeful = self.watch.rejected(self.work)
+        if not self.tally.nit:
+            self.scales.after_first_trial(self.work)
+            if hopeful and self.measures:
+                self.test_tolerances()
+        return hopeful
+
+    # ---- Is x the answer? ----
+
+    def _is_near(self, distance: float | None = None) -> bool:
+        distance = self.scales.remaining(self.tally.nit) if distance is None else distance
+        return self.scales.is_near(distance, self.work, self.dimension, self.tally.first_f)
 
     def test_tolerances(self) -> None:
-        point = self.point
-        if point.g_max <= self.target:
-            if self.differences is None:
-                self.status = Status.CONVERGED
-            elif (status := self.differences.verdict(self.target)) is None:
-                self._remeasure()
-            else:
-                self.status = status
-        elif self.limits.ftol:
-            size = max(abs(point.f), abs(point.f + self.decrease), 1.0)
-            if self.decrease < INF and abs(self.decrease) <= self.limits.ftol * size:
-                self.status = Status.SMALL_DECREASE
+        point, small = self.point, self.point.g_max <= self.target
+        if small and not (self.measures and point.g_max):
+            self._meet_target()
+        elif self.limits.ftol and self._decrease_is_within(self.limits.ftol):
+            self.status = Status.SMALL_DECREASE
+        elif self.measures and self.differences:
+            if small and self._is_near():
+                self._meet_target()
+        elif self.measures:
+            self._consider_inquiry(small)
+
+    def _has_levelled(self) -> bool:
+        return self.decrease <= NEGLIGIBLE**2 * (self.work.best.first_f - self.point.f)
+
+    def _consider_inquiry(self, small: bool) -> None:
+        tally, g_max, inquiry, scales = self.tally, self.point.g_max, self.inquiry, self.scales
+        if small and (scales.is_on_a_tail(self.work) or (g_max <= inquiry.enough_g_max and self._is_near())):
+            self.status = Status.CONVERGED
+        elif not inquiry.is_due(tally.trials, g_max):
+            return
+        elif not tally.nit:  # x₀ may be the answer already
+            if self._is_near(scales.ahead * (1 if small else NEAR / NEGLIGIBLE)):
+                self._inquire(thorough=not small, at_stall=False)
+        elif self.watch.idle > _IDLE + _IDLE_SHARE * tally.trials:
+            self._inquire(thorough=True, at_stall=False)
+        elif (small or self._has_levelled()) and self._is_near():
+            self._inquire(thorough=not small, at_stall=False)
+
+    def _decrease_is_within(self, ftol: float) -> bool:
+        f, decrease = self.point.f, self.decrease
+        return decrease < INF and abs(decrease) <= ftol * max(abs(f), abs(f + decrease), 1.0)
+
+    def _meet_target(self) -> None:
+        """The gradient is small enough, if it can be believed."""
+        accuracy = self.differences
+        if accuracy is None:
+            self.status = Status.CONVERGED
+        elif not accuracy.confirms(self.limits.gtol):
+            accuracy.refine()
+            self._remeasure()
+        elif accuracy.quality.error <= self.target and not self.measures:
+            self.status = Status.CONVERGED
+        elif accuracy.quality.at_rest or not self.measures or not self.point.g_max:
+            self._end_by_differences(accuracy)
+
+    def _end_by_differences(self, accuracy: Accuracy) -> None:
+        quality = accuracy.quality
+        if quality.cut_short:
+            self.status = Status.MAX_EVALUATIONS
+        elif quality.unresolved or not quality.at_rest:
+            self.status = Status.STALLED
+        elif max(quality.error, self.point.g_max) <= self.target:
+            self.status = Status.CONVERGED
+        else:
+            self.status = Status.WORKING_PRECISION
 
     def _remeasure(self) -> None:
         self.phase = Phase.REMEASURE
-        self._derive_limits()  # a gradient now costs more
+        self._derive_budget()  # a gradient now costs more
+
+    def _inquire(self, *, thorough: bool, at_stall: bool) -> None:
+        """The further the run may be from its end, the more it takes to call x the answer."""
+        enough = Finding.NOISE
+        if self._is_near():
+            enough = Finding.AT_REST if self.point.g_max <= self.target else Finding.FINEST
+        self._open_inquiry(at_stall)
+        self.inquiry.begin(self.vicinity, enough, self.limits.gtol or 0.0, thorough=thorough)
+
+    def _open_inquiry(self, at_stall: bool) -> None:
+        self.phase, self.inquiry.at_stall = Phase.INQUIRY, at_stall
+        self.inquiry.may_change_units = self.finds_units and not self.watch.restarted
+
+    def _survey_units(self) -> None:
+        """Variables in very different units can slow a run for ever, and never stall it."""
+        self.next_survey = _SURVEY_GAP * self.tally.trials
+        if self.finds_units and self.work.history.h0.uses_diagonal and not self.differences:
+            self._open_inquiry(at_stall=False)
+            self.inquiry.begin_with_units(self.vicinity)
+
+    def inquired(self) -> bool:
+        """Take the inquiry's trial. Return True to restart the method."""
+        inquiry = self.inquiry
+        if not inquiry.take(self.vicinity, self.dimension):
+            return False
+        inquiry.end(self.vicinity)
+        self.phase = SEARCH
+        if inquiry.probe.suffices(self.vicinity):
+            small = self.point.g_max <= self.target
+            self.status = Status.CONVERGED if small else Status.WORKING_PRECISION
+            return False
+        if inquiry.units.changed:
+            self.scales.forget()
+            return self._restart()
+        if not inquiry.at_stall:
+            self.watch.rejections = 0
+            return False
+        if not self.watch.restarted:
+            return self._restart()
+        wrong = self.watch.wrong_ratio and inquiry.probe.disagrees
+        self.status = Status.WRONG_GRADIENT if wrong else Status.STALLED
+        return False
+
+    # ---- When the method gets no further ----
 
     def stalled(self) -> bool:
-        """The method gets no further. Return True to restart it; the second time, find out why."""
-        work, watch = self.work, self.watch
-        if self.phase is Phase.PROBE:
-            self.status = Status.STALLED
-        elif self.differences and self.differences.refine():
+        """Return True to restart the method. The second time, find out why."""
+        work, watch, accuracy = self.work, self.watch, self.differences
+        if self.phase is Phase.INQUIRY:  # its move is lost in rounding
+            work.note(INF)
+            return self.inquired()
+        if accuracy and accuracy.refine():
             self._remeasure()
-        elif not watch.restarted:
-            if work.history.count:
-                work.newton_step(1.0)
-                watch.distance = max(watch.distance, work.step.length, math.ulp(0.0))
-            watch.renew()
-            watch.restarted = True
-            return True
-        elif watch.fell_out_of_range(work):
+            return False
+        self.scales.after_stall(work)
+        if watch.restarted and watch.fell_out_of_range(work):
             self.status = Status.UNBOUNDED
-        elif watch.wrong_ratio and self.differences is None:
-            self.status = Status.WRONG_GRADIENT
-        elif self.differences and self.differences.quality.unresolved:
-            self.status = Status.STALLED  # their noise would pass the probe
+        elif accuracy and watch.restarted:
+            self._end_by_differences(accuracy)
+        elif accuracy:
+            measured = self.vicinity.vectors.get("own_units")
+            if self.finds_units and measured is not None:
+                units.adopt(self.vicinity, measured)
+            return self._restart()
+        elif watch.restarted or self.measures:
+            self._inquire(thorough=True, at_stall=True)
+        elif self.finds_units:
+            self._open_inquiry(at_stall=True)
+            self.inquiry.begin_with_units(self.vicinity)
         else:
-            self.probe.begin(work, self.dimension, self.target, watch.distance)
-            self.phase = Phase.PROBE
+            return self._restart()
         return False
+
+    def _restart(self) -> bool:
+        self.watch.renew()
+        self.watch.restarted = True
+        return True
 
     # ---- For a run that a checkpoint holds ----
 
@@ -192,22 +322,30 @@ class Verdict:
 
     def distrust_gradient(self) -> None:
         """The saved gradient is not the objective's, so no ending may rest on it."""
-        self.status, self.decrease, self.probe.reach = RUNNING, INF, 0.0
+        self.status, self.decrease, self.inquiry = RUNNING, INF, Inquiry()
+        self.vicinity.drop("")
         self.watch.forget()
+        self.scales.forget()
         if not self.work.best.apart:
             self.work.best.lowest_f = INF
         self._remeasure()
 
-    def reopen(self) -> None:
+    def reopen(self, saved_gtol: float | None) -> None:
         """Apply the present tolerances and limits."""
-        self._derive_limits()
-        met = self.point.g_max <= self.target and not self.differences
+        self._derive_budget()
+        same = saved_gtol == self.limits.gtol
+        if same and self.status is Status.CONVERGED:
+            return
+        met = self.point.g_max <= self.target and not (self.differences or self.measures)
         if self.status in _PROVISIONAL:
             self.status = RUNNING
         elif self.status is Status.STALLED and met:
             self.status = Status.CONVERGED
-        if self.status is RUNNING and self.phase is SEARCH:
+        if self.phase is Phase.INQUIRY and not same:
+            self.inquiry.end(self.vicinity)
+            self.phase = SEARCH
+        if self.status is RUNNING and self.phase is SEARCH and not (same and self.measures):
             self.test_tolerances()
 
     def restored(self) -> None:
-        self._derive_limits()
+        self._derive_budget()

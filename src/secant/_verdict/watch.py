@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from secant._core.workspace import Workspace
 from secant._methods.base import EPSILON
@@ -15,8 +15,9 @@ _PATIENCE, _PATIENCE_SHARE = 40.0, 0.25
 _GRADIENT_PROGRESS = 0.9
 _F_ROUNDING = 4 * EPSILON
 # Steps near x's rounding use patience up quickly; long ones, which f cannot judge, slowly.
-_TINY_STEP, _TINY_STEP_COST = 1e-14, 4.0
-_LONG_STEP, _LONG_STEP_COST = 1e-5, 0.25
+_TINY_STEP, _TINY_STEP_COST, _LONG_STEP_COST = 1e-14, 4.0, 0.25
+# So many rejected points are remembered. A repeat is not evaluated, and so costs little.
+_REMEMBERED, _REPEAT_COST = 64, 0.25
 
 # With a wrong gradient, f's change over the predicted change stays constant as the step shrinks.
 # With a right one it tends to 1, and with noise it grows. Constant means within this share,
@@ -25,9 +26,7 @@ _RATIO_TOLERANCE = 0.1
 _RATIO_TRIALS, _RATIO_SPAN = 3, 100.0
 # for a ratio below this.
 _WRONG_RATIO = 0.5
-# A sharp bend looks like a kink from afar, so shrink on until the predicted change is this small.
-_CLOSE_ENOUGH = 1e-8
-# Where f is zero that never happens; a ratio that has held over this factor will do.
+# A sharp bend looks like a kink from afar, so shrink on until the ratio has held over this factor.
 _LONG_ENOUGH = 1e10
 
 # x has run away once it is this many times its first size, or 1.
@@ -42,14 +41,15 @@ class Watch:
     f_mark: float = math.inf
     g_mark: float = math.inf
     patience: float = _PATIENCE
+    idle: int = 0  # trials since the last progress
     restarted: bool = False  # since the last progress
     rejections: int = 0  # of the current search
+    refused: list[float] = field(default_factory=list)  # the marks of the latest rejected trials
     ratio: float = 0.0
     ratio_trials: int = 0
     ratio_slope: float = 0.0  # the longest trial at which `ratio` was seen
     wrong_ratio: float = 0.0  # a ratio that proved constant; zero if the gradient is not in doubt
     saw_minus_infinity: bool = False
-    distance: float = 0.0  # to the minimiser, as the model at a stall estimated it; 0 if unknown
     runaway_norm: float = math.inf
     runaway_f: float = -math.inf
 
@@ -69,10 +69,10 @@ class Watch:
         """Drop the evidence, which was about another gradient."""
         self.f_mark = self.g_mark = math.inf
         self.restarted = self.saw_minus_infinity = False
-        self.wrong_ratio = self.distance = 0.0
+        self.wrong_ratio, self.idle, self.refused = 0.0, 0, []
 
-    def accepted(self, work: Workspace, f: float, g_max: float, trials: int) -> bool:
-        """Note an accepted step, after so many trials in all; return whether there is hope."""
+    def progressed(self, work: Workspace, f: float, g_max: float, trials: int) -> bool:
+        """Note an accepted step, after so many trials in all; return whether it is progress."""
         self.rejections = 0
         if f < self.f_mark - work.point.noise - _F_ROUNDING * abs(f):
             self.f_mark = f
@@ -81,34 +81,41 @@ class Watch:
         elif g_max < _GRADIENT_PROGRESS * self.g_mark:
             self.g_mark = g_max
         else:
-            tiny = work.step.length <= _TINY_STEP * work.step.origin_norm
-            long = work.step.length >= _LONG_STEP * work.step.origin_norm
-            self.patience -= _TINY_STEP_COST if tiny else _LONG_STEP_COST if long else 1.0
-            return self.patience > 0
+            return False
         self.patience = _PATIENCE + _PATIENCE_SHARE * trials
         self.restarted = self.saw_minus_infinity = False
-        self.wrong_ratio = 0.0
-        if self.distance:
-            self.distance = max(self.distance - work.step.length, 0.0)
+        self.wrong_ratio, self.idle = 0.0, 0
         return True
+
+    def idled(self, work: Workspace, *, long: bool) -> bool:
+        """Note an accepted step that is no progress; return whether there is hope."""
+        tiny = work.step.distance <= _TINY_STEP * work.step.origin_norm
+        self.patience -= _TINY_STEP_COST if tiny else _LONG_STEP_COST if long else 1.0
+        self.idle += 1
+        return self.patience > 0
+
+    def repeated(self) -> bool:
+        """Note a trial that was rejected before; return whether there is hope."""
+        self.patience -= _REPEAT_COST
+        self.rejections += 1
+        return self.patience > 0
 
     def rejected(self, work: Workspace) -> bool:
         """Note a trial that was not accepted; return whether there is hope."""
+        step, trial = work.step, work.trial
         self.rejections += 1
+        self.idle += 1
         self.patience -= 1.0
-        ratio = (work.trial.f - work.point.f) / work.step.slope
+        self.refused = [*self.refused[1 - _REMEMBERED :], step.mark]
+        ratio = (trial.f - work.point.f) / step.slope
         steady = abs(ratio - self.ratio) < _RATIO_TOLERANCE * abs(self.ratio)
         if self.rejections == 1 or not steady:
-            self.ratio, self.ratio_slope, self.ratio_trials = ratio, work.step.slope, 0
+            self.ratio, self.ratio_slope, self.ratio_trials = ratio, step.slope, 0
         self.ratio_trials += 1
-        spans = self.ratio_slope < _RATIO_SPAN * work.step.slope
+        spans = self.ratio_slope < _RATIO_SPAN * step.slope
         if spans and self.ratio_trials >= _RATIO_TRIALS and ratio < _WRONG_RATIO:
             self.wrong_ratio = ratio
-        if self.wrong_ratio and (
-            not ratio
-            or -work.step.slope <= _CLOSE_ENOUGH * abs(work.point.f)
-            or self.ratio_slope < _LONG_ENOUGH * work.step.slope
-        ):
+        if self.wrong_ratio and (not ratio or self.ratio_slope < _LONG_ENOUGH * step.slope):
             return False
         return self.patience > 0 and self.rejections < self.most_trials
 

@@ -1,16 +1,16 @@
-"""How far `auto` steps where its pairs do not say: at first, after a rejection, and on a slope."""
+"""How far `auto` steps where its pairs do not say: after a rejection, and on a slope."""
 
 from __future__ import annotations
 
 import math
 
-from secant._core.records import Point, Step
+from secant._core.records import Step
 from secant._methods.wolfe_search import Sample, cubic_minimum
 
-# The first step is at most this share of ‖x‖, or 1. All of ‖x‖ often lands on a plateau.
-_REACH = 0.25
-# f may be near zero by accident, so it shortens that step to no less than this share.
-_SHORTEST_FIRST = 1e-6
+# A step that gains less than this share of its slope, and ends on a lesser one, has left f's dip.
+_FLAT = 0.1
+# A step that noise had rejected is tried again at this share, which gives other noise.
+NEARLY = 0.9
 
 MOST_SHRINK, _LEAST_SHRINK = 0.1, 0.5
 # Where f rises with a power this close to 2, interpolation is trusted down to this share.
@@ -20,11 +20,12 @@ _GROWTH_GAIN = 2.0
 _BENT, PAST_BREAKPOINT = 0.9, 1 + 1e-12
 
 
-def first_length(point: Point, x_norm: float) -> float:
-    """Most objectives are not negative, and a parabola has its minimum of 0 at 2f/‖g‖."""
-    reach = max(_REACH * x_norm, 1.0)
-    parabola = 2 * abs(point.f) / point.g_norm if point.g_norm and point.f else reach
-    return min(max(parabola, _SHORTEST_FIRST * reach), reach)
+def overshoots(change: float, slope: float, trial_slope: float) -> bool:
+    """Whether a step has crossed a dip and ended on a plateau, from which no slope leads back.
+
+    A parabola that gains so little ends as steep as it began.
+    """
+    return change > _FLAT * slope and abs(trial_slope) < -_FLAT * slope
 
 
 def next_growth(growth: float) -> float:

@@ -55,6 +55,10 @@ class AutoMethod(Method[Auto]):
     def own_h0(parameters: Auto, n: int, dimension: int) -> H0:
         return LearnedDiagonal(n, dimension) if parameters.diagonal else H0()
 
+    @staticmethod
+    def learns_scales(parameters: Auto) -> bool:
+        return parameters.diagonal
+
     def start(self) -> None:
         self.noise.first_f = self.point.f
         super().start()
@@ -62,9 +66,6 @@ class AutoMethod(Method[Auto]):
     def abandon_search(self) -> None:
         self.t, self.first_t, self.growth, self.may_redirect = 1.0, 0.0, GROWTH, True
         self.noise.end_search()
-
-    def first_length(self) -> float:
-        return lengths.first_length(self.point, self.step.origin_norm)
 
     def propose(self) -> None:
         step = self.step
@@ -84,7 +85,7 @@ class AutoMethod(Method[Auto]):
         change, slopes = trial.f - f, slope + trial.slope
         if noise.hides(point, change, slope, slopes):
             change = 0.5 * slopes  # the trapezoid rule
-        if change > _ARMIJO * slope:
+        if change > _ARMIJO * slope or lengths.overshoots(change, slope, trial.slope):
             self._reject(change)
             return False
         self.work.accept()
@@ -103,7 +104,7 @@ class AutoMethod(Method[Auto]):
             self._learn(2 * change - step.slope - trial.slope)
             self.may_redirect = False
         elif self.noise.shows_in(self.point, change, step.slope, sy):
-            self._retry(self.first_t or step.t)
+            self._retry(lengths.NEARLY * (self.first_t or step.t))
         else:
             t = step.t * lengths.shrinkage(change, step.slope, trial.slope, power)
             self._retry(lengths.not_before_breakpoint(t, step))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from secant._core.records import Point
 
-# The share of |f| that long sums lose. Assuming 1e-13 costs 1 to 2% more evaluations.
-_ROUNDING = 1e-10
+# The share of |f| that sums lose to rounding. Any more noise must be measured.
+_ROUNDING = 1e-14
 # A change of more than this share of f's scale is a wall or a jump, not noise.
 _MOST = 1e-2
 # An estimate fades by this in each step, so that a false one heals. A true one is seen again.

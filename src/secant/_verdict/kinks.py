@@ -1,0 +1,153 @@
+"""Decides whether a point on a kink is a minimiser.
+
+It is one if the gradients within a tiny distance can be averaged to zero (Goldstein 1977).
+Each sample is taken against the shortest average so far. Either f falls that way, and x is no
+minimiser, or the new gradient makes the average shorter (Wolfe 1975).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from secant._base.arrays import Vector
+from secant._verdict.scales import NEAR, NEGLIGIBLE
+from secant._verdict.vicinity import Vicinity
+
+# As many gradients are kept as fit in 32 MB, within limits. Beyond that, they are merged.
+_ELEMENTS, _LEAST_KEPT, _MOST_KEPT = 4_000_000, 3, 100
+_SAMPLES_PER_KEPT = 4
+# A sample that keeps this share of the average's slope has crossed nothing.
+_STILL_FALLING = 0.9
+# A variable that is not at rest must cancel to this share of its own slopes.
+_CANCELLED = 1e-3
+
+
+def shortest_average(gram: Vector, weights: Vector) -> Vector:
+    """The weights of the shortest convex combination, from those of a first guess (Wolfe 1976)."""
+    gram = gram / gram.diagonal().max()
+    for _ in range(len(gram) ** 2):
+        products = gram @ weights
+        entering = int(products.argmin())
+        if weights[entering] or products[entering] >= (1 - 1e-9) * (weights @ products):
+            break
+        used = weights > 0
+        used[entering] = True
+        while True:
+            # The shortest combination in the plane of those in use, whatever its signs.
+            plane = np.zeros(len(gram))
+            plane[used] = np.linalg.lstsq(1 + gram[used][:, used], np.ones(used.sum()), None)[0]
+            plane /= plane.sum()
+            if not (leaving := used & (plane < 0)).any():
+                break
+            shares = np.where(leaving, weights, np.inf) / np.where(leaving, weights - plane, 1)
+            weights = np.maximum(weights + shares.min() * (plane - weights), 0)
+            used[shares.argmin()] = False
+        weights = plane
+    return weights
+
+
+@dataclass
+class KinkTest:
+    samples: int = 0
+    radius: float = 0.0
+    gram: list[float] = field(default_factory=list)  # of the kept gradients, row by row
+    weights: list[float] = field(default_factory=list)
+    steepest: float = 0.0  # the greatest squared norm of a sample
+    passed: bool = False
+
+    def begin(self, near: Vicinity) -> None:
+        self.samples, self.gram, self.weights, self.passed = 0, [], [], False
+        self.steepest = 0.0
+        moves = near.largest(lambda part: near.negligible(part, True) / _units(near, part))
+        self.radius = NEAR / NEGLIGIBLE * moves
+        self._keep(near, near.work.g)
+
+    def place(self, near: Vicinity) -> None:
+        def downhill(part: slice) -> Vector:
+            return -_free_slopes(near, part, self._average(near, part))
+
+        size = near.largest(lambda part: abs(downhill(part)))
+        near.place(lambda part: downhill(part) / size * self.radius * _units(near, part), None)
+
+    def take(self, near: Vicinity, dimension: int, rounds: int) -> bool:
+        """Read the evaluated trial, and return whether `passed` is final.
+
+        A variable that failed all the probe's `rounds` is not at rest.
+        """
+        if not near.work.trial.measured:
+            return True
+        most = min(max(_ELEMENTS // dimension, _LEAST_KEPT), _MOST_KEPT, 2 * dimension + 1)
+        if len(self.weights) >= most:
+            self._merge(near)
+        self.samples += 1
+        gram = self._keep(near, near.work.g_trial)
+        weights = np.array(self.weights)
+        if not np.isfinite(gram).all():
+            return True
+        falling = gram[-1] @ weights > _STILL_FALLING * (weights @ gram @ weights)
+        self.weights = shortest_average(gram, weights).tolist()
+        self.passed = self._cancels(near, rounds)
+        return self.passed or falling or self.samples >= _SAMPLES_PER_KEPT * most
+
+    def _kept(self, near: Vicinity) -> list[Vector]:
+        return [near.vectors[f"sample{j}"] for j in range(len(self.weights))]
+
+    def _average(self, near: Vicinity, part: slice) -> Vector:
+        return np.array(self.weights) @ np.array([g[part] for g in self._kept(near)])
+
+    def _keep(self, near: Vicinity, g: Vector) -> Vector:
+        count = len(self.weights)
+        near.add(f"sample{count}")[:] = g
+        self.weights.append(0.0 if count else 1.0)
+        row = np.zeros(count + 1)
+        with np.errstate(all="ignore"):
+            for part in near.parts():
+                block = _free_slopes(near, part, np.array([v[part] for v in self._kept(near)]))
+                row += (block * block[-1]).sum(axis=1)
+        gram = np.empty((count + 1, count + 1))
+        gram[:count, :count] = np.reshape(self.gram, (count, count))
+        gram[count] = gram[:, count] = np.sum(near.ranks.gather(row), axis=0)
+        self.gram, self.steepest = gram.ravel().tolist(), max(self.steepest, gram[-1, -1])
+        return gram
+
+    def _merge(self, near: Vicinity) -> None:
+        average = np.empty(near.work.x.size)
+        for part in near.parts():
+            average[part] = self._average(near, part)
+        near.drop("sample")
+        self.gram, self.weights = [], []
+        self._keep(near, average)
+
+    def _cancels(self, near: Vicinity, rounds: int) -> bool:
+        def left(part: slice) -> Vector:
+            return near.slopes(part, self._average(near, part))
+
+        def stuck(part: slice) -> Vector:
+            uncancelled = abs(left(part)) > _CANCELLED * abs(near.slopes(part))
+            flags: Vector = uncancelled & (near.vectors["failures"][part] == rounds)
+            return flags
+
+        scale = near.work.point.g_unit
+        squares = near.total(lambda part: (left(part) * _units(near, part) * scale) ** 2)
+        return squares <= NEGLIGIBLE**2 * self.steepest and not near.total(stuck)
+
+
+def _units(near: Vicinity, part: slice) -> Vector | float:
+    units = near.given_units(part)
+    return 1.0 if units is None else units
+
+
+def _free_slopes(near: Vicinity, part: slice, g: Vector) -> Vector:
+    """Gradients as slopes of the variables that may move at x, in a range that can be squared."""
+    work, at_x = near.work, near.slopes(part)
+    if work.lower is not None:
+        x = work.x[part]
+        if work.l1 is not None:
+            g = g + work.l1[part] * np.where(x, np.sign(x), -np.sign(at_x))
+        ones = np.ones(x.size)
+        inside = (near.room(part, ones) > 0) & (near.room(part, -ones) > 0)
+        inside &= True if work.l1 is None else (x != 0) | (work.l1[part] == 0)
+        g = g * (inside | (at_x != 0))
+    return g * _units(near, part) * work.point.g_unit

@@ -1,0 +1,116 @@
+"""What counts as a negligible distance, and how far a run still has to go.
+
+docs/verdict.md gives the principle. Every test in this package takes its idea of "small" from here.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from secant._base.arrays import SINGLE_EPSILON, Vector
+from secant._core.workspace import Workspace
+from secant._methods.base import EPSILON
+
+# As shares of a variable's unit: a negligible move, and a short one that rises clear of noise.
+NEGLIGIBLE, SHORT = 1e-6, 1e-4
+# A run is near its end once what remains of its path is within this share of a unit.
+NEAR = 1e-5
+# A negligible move is at least this many roundings of its variable,
+_ROUNDINGS_OF_X = 4.0
+# and changes f by at least this many of f's.
+_ROUNDINGS_OF_F = 100.0
+# A run that has been slow will stay so: its next step is repeated for this share of its length.
+_REPEATS = 0.1
+# Pairs from a restart know nothing of a valley, so what the old ones knew fades only by this.
+_FADE = 0.5
+
+
+@dataclass
+class Scales:
+    given: bool = False  # the history's units are the caller's x_scale
+    single: bool = False  # the objective rounds to single precision
+    # From x to where the curvature along a step puts the minimiser: the last two such estimates.
+    ahead: float = math.inf
+    earlier_ahead: float = 0.0
+    at_stall: float = 0.0  # the same from all the pairs, before a restart dropped them
+    tail_gain: float = 0.0
+    level_steps: int = 0
+
+    @property
+    def epsilon(self) -> float:
+        return SINGLE_EPSILON if self.single else EPSILON
+
+    def negligible_change(self, f: float, first_f: float) -> float:
+        """Of f: lost in its rounding, or what a negligible share of the path has gained."""
+        return max(_ROUNDINGS_OF_F * self.epsilon * abs(f), NEGLIGIBLE**2 * (first_f - f))
+
+    def negligible_moves(self, x: Vector, slopes: Vector, change: float, given: Vector | None) -> Vector:
+        """For each variable. Its unit is 1, or its size if that is less.
+
+        A variable near zero has no size. It may move as far as changes f by `change`.
+        """
+        size = abs(x)
+        if given is None:
+            blind = np.minimum(change, NEGLIGIBLE * abs(slopes)) / np.where(slopes, abs(slopes), 1)
+            moves = np.maximum(NEGLIGIBLE * np.minimum(size, 1), blind)
+        else:
+            moves = NEGLIGIBLE * given
+        least: Vector = np.maximum(moves, _ROUNDINGS_OF_X * self.epsilon * size)
+        return least
+
+    # ---- The distance that remains ----
+
+    def after_step(self, work: Workspace) -> None:
+        y_norm = work.pair.y_norm
+        self.earlier_ahead = self.ahead
+        self.ahead = self._span(work) * (work.point.g_norm / y_norm) if y_norm else math.inf
+
+    def after_progress(self) -> None:
+        self.at_stall *= _FADE
+
+    def after_first_trial(self, work: Workspace) -> None:
+        """A trial from x₀ that was not accepted. Only a parabola shows where in it f is least."""
+        slope, trial = work.step.slope, work.trial
+        bend = 2 * (trial.f - work.point.f - slope)
+        sy = work.pair.sy if trial.measured else bend
+        if 0 < bend < math.inf:
+            share = -slope / min(bend, sy) if 0.5 * bend < sy < 2 * bend else 1.0
+            self.ahead = self._span(work) * share
+
+    def after_stall(self, work: Workspace) -> None:
+        if work.history.count:
+            work.newton_step(1.0)
+            self.at_stall = max(self.at_stall, self._span(work))
+            self.ahead = self.earlier_ahead = 0.0
+
+    def forget(self) -> None:
+        self.ahead, self.earlier_ahead, self.at_stall = math.inf, 0.0, 0.0
+
+    def _span(self, work: Workspace) -> float:
+        return work.step.length if self.given else work.step.distance
+
+    def remaining(self, nit: int) -> float:
+        return max((1 + _REPEATS * nit) * max(self.ahead, self.earlier_ahead), self.at_stall)
+
+    def is_on_a_tail(self, work: Workspace) -> bool:
+        """Whether f has levelled off, though x has not: f may have no minimiser, as e⁻ˣ has none.
+
+        Call it for each step with a small gradient. The slopes show gains that f cannot.
+        """
+        gain = -work.step.slope
+        self.tail_gain += gain
+        self.level_steps = self.level_steps + 1 if gain <= NEGLIGIBLE**2 * self.tail_gain else 0
+        return False
+
+    def is_near(self, distance: float, work: Workspace, dimension: int, first_f: float) -> bool:
+        """Whether so much of the path may be left out."""
+        size, most = work.step.origin_norm, NEAR * math.sqrt(dimension)
+        if self.given:
+            return distance <= most
+        if distance <= max(min(most, NEAR * size), _ROUNDINGS_OF_X * self.epsilon * size):
+            return True
+        change = self.negligible_change(work.point.f, first_f)
+        return distance <= most and distance * work.point.g_max <= change

@@ -1,0 +1,110 @@
+"""Measures each variable's own unit, for a run that is stuck because they differ so much.
+
+In the right units, moving any variable by one unit costs the same change in f. Each round moves all
+variables at once, and corrects each move by the root of its miss: the equilibration of Ruiz (2001),
+with one product in place of each norm (after Bradley and Murray 2011).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from secant._base.arrays import Vector
+from secant._verdict.scales import NEGLIGIBLE, SHORT
+from secant._verdict.vicinity import Vicinity
+
+# A variable that shows no curvature is given this share of its slope as its response.
+_LINEAR_SHARE = 1e-6
+# Moves grow by at most this in a round, for so many rounds, until none grows by more than chance
+# explains: this times √n.
+_MOST_GROWTH, _GROWING_ROUNDS, _CLOSE = 1e6, 8, 3.0
+# A response that cancelled by chance makes its move too long. The last rounds only shorten.
+_SHORTENING_ROUNDS = 2
+# After a value that is not finite, all moves shrink by this.
+_RETREAT = 1e-2
+# The pairs cope with units that are off by less than this, so they are not given up for it.
+_WORTH_A_CHANGE = 1e3
+
+
+@dataclass
+class UnitsTest:
+    rounds: int = 0
+    rounds_left: int = 0
+    cost: float = 0.0  # the change in f at which every move aims
+    changed: bool = False
+
+    def begin(self, near: Vicinity) -> None:
+        self.rounds, self.rounds_left = 0, _GROWING_ROUNDS + _SHORTENING_ROUNDS
+        self.cost, self.changed = 0.0, False
+        moves = near.add("moves")
+        for part in near.parts():
+            moves[part] = SHORT / NEGLIGIBLE * near.negligible(part)
+
+    def place(self, near: Vicinity) -> None:
+        def moves(part: slice) -> Vector:
+            d = np.where(near.slopes(part) > 0, -1, 1) * near.vectors["moves"][part]
+            blocked = near.room(part, d) < np.minimum(abs(d), near.room(part, -d))
+            return np.where(blocked, -d, d)
+
+        near.place(moves, self.rounds)
+
+    def take(self, near: Vicinity, dimension: int) -> bool:
+        """Read the evaluated trial, and return whether the test is over."""
+        self.rounds, self.rounds_left = self.rounds + 1, self.rounds_left - 1
+        if not near.work.trial.measured:
+            near.vectors["moves"] *= _RETREAT
+            self.cost *= _RETREAT**2
+            return not self.rounds_left
+        self.cost = self.cost or near.largest(lambda part: _costs(near, part))
+        if not 0 < self.cost < math.inf:
+            return True
+        growing = self.rounds_left >= _SHORTENING_ROUNDS
+        growth = self._correct(near, _MOST_GROWTH if growing else 1.0)
+        if growing and growth < _CLOSE * math.sqrt(dimension):
+            self.rounds_left = _SHORTENING_ROUNDS
+        if not self.rounds_left:
+            # With this factor, a first step of length 1 is the one that the curvature suggests.
+            moves = near.vectors["moves"]
+            norm = near.total(lambda part: (moves[part] * near.slopes(part) / self.cost) ** 2)
+            self.changed = adopt(near, moves * math.sqrt(norm))
+        return not self.rounds_left
+
+    def _correct(self, near: Vicinity, most: float) -> float:
+        """Return the greatest growth."""
+        work, moves = near.work, near.vectors["moves"]
+
+        def correct(part: slice) -> Vector:
+            costs = _costs(near, part)
+            new = moves[part] * np.minimum(np.where(costs, np.sqrt(self.cost / costs), 1.0), most)
+            new = np.minimum(new, self.cost / (_LINEAR_SHARE * abs(work.g[part])))
+            if work.lower is not None and work.upper is not None:
+                new = np.minimum(new, work.upper[part] - work.lower[part])
+            growth = np.where(moves[part], new / moves[part], 1.0)
+            moves[part] = new
+            return growth
+
+        return near.largest(correct)
+
+
+def _costs(near: Vicinity, part: slice) -> Vector:
+    response = abs(near.response(part)) / near.work.step.t
+    costs: Vector = np.maximum(response, _LINEAR_SHARE * abs(near.work.g[part]))
+    return costs * near.vectors["moves"][part]
+
+
+def adopt(near: Vicinity, units: Vector) -> bool:
+    """Change to these units, if they differ enough from those in use. Zero stands for unknown."""
+    old = near.work.history.units
+
+    def ratios(part: slice) -> Vector:
+        return units[part] if old is None else units[part] / old[part]
+
+    highest = near.largest(ratios)
+    lowest = 1 / (near.largest(lambda part: np.where(units[part], 1 / ratios(part), 0)) or math.inf)
+    if not 0 < _WORTH_A_CHANGE * lowest < highest < math.inf:
+        return False
+    near.work.change_units(np.where(units, units, lowest * (1.0 if old is None else old)))
+    return True

@@ -1,0 +1,119 @@
+"""The verdict's access to long vectors: it moves x a little, and reads how each slope responds.
+
+This runs a few times in a solve, so it is NumPy. It goes part by part, to need no long temporary.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from secant._base.arrays import Vector
+from secant._base.ranks import Ranks
+from secant._core.workspace import Workspace
+from secant._verdict.scales import Scales
+from secant._verdict.tally import Tally
+
+_PART = 4096
+_MIXERS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
+
+
+def scatter(start: int, count: int, seed: int) -> Vector:
+    """Fixed numbers in [¼, 1) for these indices. Even moves would cancel in a difference operator."""
+    mixed = np.arange(start + 1, start + count + 1, dtype=np.uint64) + np.uint64(seed << 40)
+    for mixer in _MIXERS:
+        mixed *= mixer
+        mixed ^= mixed >> np.uint64(31)
+    return 0.25 + 0.75 * 2.0**-32 * (mixed >> np.uint64(32))
+
+
+class Vicinity:
+    """Its reductions are collective."""
+
+    def __init__(self, work: Workspace, ranks: Ranks, scales: Scales, tally: Tally) -> None:
+        self.work, self.ranks, self.scales, self.tally = work, ranks, scales, tally
+        # What a test under way must keep. A checkpoint holds these by name.
+        self.vectors: dict[str, NDArray[Any]] = {}
+
+    def add(self, name: str) -> NDArray[Any]:
+        self.vectors[name] = np.zeros(self.work.x.size, np.int8 if name == "failures" else float)
+        return self.vectors[name]
+
+    def drop(self, prefix: str) -> None:
+        for name in [name for name in self.vectors if name.startswith(prefix)]:
+            del self.vectors[name]
+
+    def parts(self) -> Iterator[slice]:
+        n = self.work.x.size
+        return (slice(start, min(start + _PART, n)) for start in range(0, n, _PART))
+
+    def largest(self, values: Callable[[slice], Vector]) -> float:
+        with np.errstate(all="ignore"):
+            peaks = [float(values(part).max()) for part in self.parts()]
+        return self.work.largest(max(peaks, default=0.0))
+
+    def total(self, values: Callable[[slice], NDArray[Any]]) -> float:
+        with np.errstate(all="ignore"):
+            own = sum(float(values(part).sum()) for part in self.parts())
+        return sum(self.ranks.gather(own))
+
+    # ---- At x ----
+
+    def slopes(self, part: slice, g: Vector | None = None) -> Vector:
+        """Those of steepest feasible descent, with the L1 term: zero where a variable is held."""
+        work = self.work
+        x = work.x[part]
+        left = right = work.g[part] if g is None else g
+        if work.lower is None or work.upper is None:
+            return left
+        if work.l1 is not None:
+            l1 = work.l1[part]
+            left, right = left + np.where(x > 0, l1, -l1), right + np.where(x < 0, -l1, l1)
+        down = np.where(x > work.lower[part], np.maximum(left, 0), 0.0)
+        return down + np.where(x < work.upper[part], np.minimum(right, 0), 0.0)
+
+    def room(self, part: slice, direction: Vector) -> Vector:
+        """How far each variable can go with the sign of `direction`."""
+        work = self.work
+        x = work.x[part]
+        if work.lower is None or work.upper is None:
+            return np.full(x.size, np.inf)
+        room = np.where(direction > 0, work.upper[part] - x, x - work.lower[part])
+        if work.l1 is None:
+            return room
+        crosses = (work.l1[part] > 0) & (np.sign(x) == -np.sign(direction))
+        return np.where(crosses, np.minimum(room, abs(x)), room)
+
+    def given_units(self, part: slice) -> Vector | None:
+        units = self.work.history.units
+        return units[part] if units is not None and self.scales.given else None
+
+    def negligible(self, part: slice, by_f: Any = False) -> Vector:
+        """Each variable's negligible move: by its size, or also by its effect where `by_f` is true.
+
+        A stiff variable that has converged hardly changes f, and its move would drown the rest.
+        """
+        x = self.work.x[part]
+        change = self.scales.negligible_change(self.work.point.f, self.tally.first_f)
+        slopes = np.where(by_f | (x == 0), self.slopes(part), 0.0)
+        return self.scales.negligible_moves(x, slopes, change, self.given_units(part))
+
+    # ---- At a trial ----
+
+    def place(self, moves: Callable[[slice], Vector], seed: int | None) -> None:
+        """Put the trial at x plus the moves, which are scattered if there is a seed."""
+        work, units = self.work, self.work.history.units
+        offset = sum(self.ranks.gather(work.x.size)[: self.ranks.rank])
+        with np.errstate(all="ignore"):
+            for part in self.parts():
+                d = moves(part)
+                if seed is not None:
+                    d = d * scatter(offset + part.start, d.size, seed)
+                work.d[part] = d if units is None else d / units[part]
+        work.place(1.0)
+
+    def response(self, part: slice) -> Vector:
+        return self.work.g_trial[part] - self.work.g[part]
