@@ -21,7 +21,7 @@ IDEAS: dict[str, tuple[str, Any]] = {
     "Conjugacy correction": ("pairs.conjugacy", lambda pair, sy: (0.0, 0.0, sy)),
     "Cubic curvature": ("pairs.cubic_scale", lambda *_: 1.0),
     "Slopes judge where f is noise": ("noise.Noise.hides", lambda *_: False),
-    "First step from f and ‖x‖": ("lengths.first_length", lambda *_: 1.0),
+    "No landing on a plateau": ("lengths.overshoots", lambda *_: False),
     "Pairs from rejected trials": ("pairs.worth_storing_if_rejected", lambda power: False),
     "Accelerating growth": ("lengths.next_growth", lambda growth: growth),
     "First breakpoint": ("lengths.not_before_breakpoint", lambda t, step: t),

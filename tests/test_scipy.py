@@ -295,7 +295,7 @@ def test_workers_may_be_a_map(minimize):
         result = minimize(rosen, START, options={"workers": workers})
     serial = minimize(rosen, START)
     assert (result.nfev, *result.x) == (serial.nfev, *serial.x)
-    assert len(batches) == result.njev
+    assert sum(map(len, batches)) == result.nfev - result.njev
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")

@@ -52,9 +52,10 @@ def test_a_run_resumed_at_every_evaluation_has_the_same_bits(method):
 
 def test_so_has_one_that_goes_through_a_restart_and_the_precision_test(method):
     fun, solution = least_squares()
-    expected = solve(fun, solution, method=method)
+    options = {"method": method, "gtol": 0}
+    expected = solve(fun, solution, **options)
     assert expected.status is Status.WORKING_PRECISION
-    assert_identical(finish_through_pickles(Optimizer(solution, method=method), fun), expected)
+    assert_identical(finish_through_pickles(Optimizer(solution, **options), fun), expected)
 
 
 def rough_inverse(v):
@@ -220,7 +221,7 @@ def test_an_optimizer_does_not_trust_a_gradient_by_differences(path):
 
 
 def test_a_run_that_differences_ended_opens_without_them(path):
-    ended = secant.minimize(lambda x: rosenbrock(x)[0] + 1e6, ROSENBROCK_START, checkpoint=path)
+    ended = secant.minimize(lambda x: rosenbrock(x)[0] + 1e8, ROSENBROCK_START, checkpoint=path)
     result = Optimizer.load(path).result
     assert result.status is ended.status is Status.WORKING_PRECISION
     assert "rounding error of its differences" in result.message

@@ -60,9 +60,14 @@ def a_rounded_f_is_minimised_by_its_gradient():
     return solve(lambda x: (round(rotated(x)[0], 2), rotated(x)[1]), np.zeros(20)).success
 
 
-@sign_of("First step from f and ‖x‖")
-def the_first_step_lands_on_the_minimum_of_a_square():
-    return solve(lambda x: (x @ x, 2 * x), [0.03, 0.04]).nfev == 2
+@sign_of("No landing on a plateau")
+def a_narrow_dip_is_not_stepped_over():
+    def fun(x):  # beyond the dip, f is level and a little lower than at the start
+        z = x / 1e-2
+        dip = np.exp(-z * z)
+        return np.tanh(z[0]) / 4 - dip[0], ((1 - np.tanh(z) ** 2) / 4 + 2 * z * dip) / 1e-2
+
+    return solve(fun, 0.015).fun < -1
 
 
 @sign_of("Pairs from rejected trials")

@@ -12,7 +12,6 @@ from objectives import (
     Recorder,
     assert_consistent,
     assert_identical,
-    bowl,
     finish,
     quadratic,
     rosenbrock,
@@ -121,11 +120,9 @@ def test_the_callback_can_stop_the_run(method):
     assert result.nfev == result.trace.nfev[-1]
 
 
-def test_gtol_is_absolute_and_the_default_scales_down_with_the_first_gradient(method):
+def test_gtol_is_absolute(method):
     result = solve(quadratic, np.zeros(20), method=method, gtol=0.5)
     assert result.trace.grad_norm[-1] <= 0.5 < result.trace.grad_norm[:-1].min()
-    norms = solve(bowl, np.full(5, 1e-3), method=method).trace.grad_norm
-    assert norms[-1] <= 1e-5 * norms[0] < norms[:-1].min()
 
 
 def test_ftol_ends_the_run_at_the_first_small_decrease(method):

@@ -42,13 +42,14 @@ def test_a_result_prints_briefly():
 
 
 def test_hess_inv_is_whole_after_an_exception_from_the_last_callback(method):
-    expected = solve(rosenbrock, ROSENBROCK_START, method=method, memory=3)
+    options = {"method": method, "memory": 3, "gtol": 1e-5}
+    expected = solve(rosenbrock, ROSENBROCK_START, **options)
 
     def callback(snapshot):
         if snapshot.nit == expected.nit:
             raise ZeroDivisionError
 
-    optimizer = secant.Optimizer(ROSENBROCK_START, method=method, memory=3, callback=callback)
+    optimizer = secant.Optimizer(ROSENBROCK_START, callback=callback, **options)
     with pytest.raises(ZeroDivisionError):
         finish(optimizer, rosenbrock)
     assert optimizer.done

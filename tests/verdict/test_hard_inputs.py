@@ -87,8 +87,7 @@ def test_one_wrong_component_is_named_too(method):
 def test_the_scale_of_f(method, factor, offset):
     with np.errstate(over="ignore", invalid="ignore"):  # lsr1's first radius grows with ‖g‖
         result = solve(scaled(rosenbrock, factor, offset), ROSENBROCK_START, method=method)
-    # A gradient of 1e-5 of its first size, 216, allows an error of 8e-3 in this valley.
-    assert_solved_or_admitted(result, 1, 8e-3 if factor < 1 and method != "auto" else 1e-3)
+    assert_solved_or_admitted(result, 1, 1e-3)
 
 
 @pytest.mark.parametrize("method", ["auto", "lbfgs"])
@@ -119,9 +118,10 @@ def test_a_start_near_the_minimiser_succeeds_in_few_evaluations(method, start, m
 def test_a_start_at_a_solution_where_g_is_rounding(method, seed):
     fun, solution = least_squares(seed)
     result = solve(fun, solution, method=method)
-    assert_solved_or_admitted(result, solution, 1e-7)
-    assert result.status in (Status.WORKING_PRECISION, Status.STALLED)
-    assert result.nfev <= 150
+    assert result.success
+    assert result.fun <= fun(solution)[0]
+    np.testing.assert_allclose(result.x, solution, atol=1e-7)
+    assert result.nfev <= 10
 
 
 @pytest.mark.parametrize(("factor", "gtol"), [(1e100, None), (1, 1e-30), (1, 0)])

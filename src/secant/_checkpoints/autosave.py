@@ -27,9 +27,6 @@ _SAME_F = 1e-5
 # Near a minimum of zero, f's rounding is set by the size of its terms, which its first value hints.
 _SAME_SHARE_OF_FIRST_F = 1e-14
 
-# An f that agrees this closely has the same differences. Only its L1 term is summed anew.
-_ROUNDING = 1e-14
-
 _SAVE, _INTERRUPT = 1.0, 2.0
 
 
@@ -54,8 +51,7 @@ class Autosave:
             checkpoint.restore(run, same_problem=True)
             if run.tally.trace:
                 saved, (f, same_gradient) = run.work.point.f, _look_again(run, objective)
-                if objective.by_differences:
-                    same_gradient = checkpoint.header["differences"] is not None and abs(f - saved) <= _ROUNDING * abs(saved)
+                same_gradient &= objective.by_differences <= bool(checkpoint.header["differences"])
                 allowed = _SAME_F * abs(saved) + _SAME_SHARE_OF_FIRST_F * abs(run.tally.first_f)
                 if not abs(f - saved) <= allowed + run.work.point.noise:
                     raise checkpoint.refusal("f at the saved point", saved, f)
@@ -125,10 +121,12 @@ class Autosave:
 def _look_again(run: Run, objective: Objective) -> tuple[float, bool]:
     """f at the current point, with the L1 term, and whether g is the saved one. Not counted."""
     work = run.work
-    if objective.by_differences:
-        f, g = objective.value(work.x, work.shape), work.g
+    if objective.differences and (accuracy := run.verdict.differences):
+        f = objective.value(work.x, work.shape)
+        same = objective.differences.agrees(f, accuracy)
     else:
         f, g = objective.pair(work.x, work.shape)
+        same = bool((g == work.g).all())
     penalty = 0.0 if work.l1 is None else float(abs(work.x) @ work.l1)
-    penalties, matches = zip(*run.ranks.gather((penalty, (g == work.g).all())), strict=True)
+    penalties, matches = zip(*run.ranks.gather((penalty, same)), strict=True)
     return work.largest(f) + math.fsum(penalties), all(matches)

@@ -34,13 +34,13 @@ def _h0_kind_in_1(header: dict[str, Any]) -> str:
 def _verdict_of_1(run: dict[str, Any]) -> dict[str, Any]:
     """No test is under way. One that was is dropped, and the run stalls again to make its own."""
     inquiry = {
-        **dict.fromkeys(("test", "next_trial"), 0),
-        **dict.fromkeys(("at_stall", "may_change_units"), False),
+        **dict.fromkeys(("test", "next_trial", "enough_g_max"), 0),
+        **dict.fromkeys(("at_stall", "last_chance", "surveying", "may_change_units"), False),
         "next_g_max": math.inf,
         "probe": {
             **dict.fromkeys(("enough", "stage", "rounds", "finding", "gtol", "reach"), 0),
-            **dict.fromkeys(("pending", "response", "noise", "shortfall"), 0),
-            **dict.fromkeys(("thorough", "disagrees", "rounding_known"), False),
+            **dict.fromkeys(("pending", "response", "last_response", "noise", "shortfall"), 0),
+            **dict.fromkeys(("thorough", "deaf", "rounding_known"), False),
         },
         "kink": {
             **dict.fromkeys(("samples", "radius", "steepest"), 0),
@@ -48,12 +48,15 @@ def _verdict_of_1(run: dict[str, Any]) -> dict[str, Any]:
         },
         "units": {"rounds": 0, "rounds_left": 0, "cost": 0, "changed": False},
     }
+    lengths = dict.fromkeys(("ratio_distance", "wrong_distance"), math.inf)
     scales = {"ahead": math.inf, "earlier_ahead": 0, "at_stall": run["watch"]["distance"]}
+    scales |= {"tail_gain": 0, "short_values": 0, "level_steps": 0, "tail_surveyed": False}
     return {
         **_take(run, "status decrease"),
+        "next_survey": 2 * run["trials"] + 150,
         "phase": _SEARCH_IN_1 if run["phase"] == _PROBE_IN_1 else run["phase"],
-        "watch": run["watch"] | {"idle": 0, "refused": []},
-        "scales": scales | _take(run["probe"], "single"),
+        "watch": run["watch"] | {"idle": 0, "refused": [], "surveyed": False} | lengths,
+        "scales": scales,
         "inquiry": inquiry,
     }
 
@@ -82,6 +85,7 @@ def _from_1_to_2(old: Contents) -> Contents:
         h0 |= _take(run["method"], "score bar window")
     step = _take(work, "t slope breakpoint penalty penalty_change stuck", origin_norm="x_norm")
     best = _take(work, "lowest_f", apart="left_best", f="best_f", g_max="best_g_max")
+    epsilon = 2.0**-23 if run["probe"]["single"] else 2.0**-52
     probing, unplaced = run["phase"] == _PROBE_IN_1, {"placed": False, "asked": False, "busy": True}
     new = {
         **_take(header, "limits has_kept trace_length parts"),
@@ -93,10 +97,10 @@ def _from_1_to_2(old: Contents) -> Contents:
         "verdict_vectors": [],
         "differences": _differences_of_1(header["differences"]),
         "workspace": {
-            "point": _take(work, "f g_max g_norm noise", g_unit="unit"),
+            "point": _take(work, "f g_max g_norm noise", g_unit="unit") | {"epsilon": epsilon},
             "step": step | _take(work, length="step_norm", distance="step_norm") | {"mark": -1},
             "best": best | {"first_f": math.inf},
-            "kept": _take(work, f="kept_f", slope="kept_slope", length="kept_step_norm"),
+            "kept": _take(work, f="kept_f", slope="kept_slope", length="kept_step_norm", distance="kept_step_norm"),
         },
         "history": {
             **_take(history, "count hidden complete"),

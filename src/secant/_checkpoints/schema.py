@@ -139,17 +139,19 @@ _VERSION_1 = {
 _H0_2 = _floats("gamma hidden_gamma") | _flags("uses_diagonal hidden_uses_diagonal")
 _WATCH_2 = {
     **{key: kind for key, kind in _WATCH_1.items() if key != "distance"},
+    **_floats("ratio_distance wrong_distance"),
+    "surveyed": bool,
     "idle": int,
     "refused": [float],
 }
 _INQUIRY_2 = {
     "test": int,
-    **_flags("at_stall surveying may_change_units"),
+    **_flags("at_stall last_chance surveying may_change_units"),
     **_floats("next_trial next_g_max enough_g_max"),
     "probe": {
         **_ints("enough stage rounds finding"),
         **_floats("gtol reach pending response last_response noise shortfall"),
-        **_flags("thorough disagrees rounding_known"),
+        **_flags("thorough deaf rounding_known"),
     },
     "kink": {
         "samples": int,
@@ -173,7 +175,11 @@ _VERSION_2 = {
         **_ints("status phase next_survey"),
         "decrease": float,
         "watch": _WATCH_2,
-        "scales": _floats("ahead earlier_ahead at_stall") | _flags("single"),
+        "scales": {
+            **_floats("ahead earlier_ahead at_stall tail_gain"),
+            **_ints("short_values level_steps"),
+            "tail_surveyed": bool,
+        },
         "inquiry": _INQUIRY_2,
     },
     "verdict_vectors": [str],
@@ -184,14 +190,14 @@ _VERSION_2 = {
         }
     ),
     "workspace": {
-        "point": _floats("f g_max g_norm g_unit noise"),
+        "point": _floats("f g_max g_norm g_unit epsilon noise"),
         "step": {
             **_floats("t slope length distance origin_norm mark"),
             **_floats("breakpoint penalty penalty_change"),
             "stuck": bool,
         },
         "best": _floats("lowest_f first_f f g_max") | _flags("apart"),
-        "kept": _floats("f slope length"),
+        "kept": _floats("f slope length distance"),
     },
     "history": _ints("count hidden complete") | _flags("has_yg has_units"),
     "h0_kind": str,

@@ -9,6 +9,7 @@ cdef class Point:
     cdef public double g_max       # the max-norm of the projected gradient, in the caller's units
     cdef public double g_norm      # the 2-norm of the gradient of the variables free to move
     cdef public double g_unit      # a power of two that keeps the squares of g in range
+    cdef public double epsilon     # of the objective's arithmetic, as far as the verdict knows
     cdef public double noise       # values of f that are this close tie; the method may set it
 
 
@@ -58,4 +59,4 @@ cdef class Best:
 
 cdef class Kept:
     # A measured trial that was set aside. Filled by `keep_trial`.
-    cdef public double f, slope, length
+    cdef public double f, slope, length, distance

@@ -3,6 +3,7 @@ class Point:
     g_max: float
     g_norm: float
     g_unit: float
+    epsilon: float
     noise: float
 
 class Step:
@@ -45,3 +46,4 @@ class Kept:
     f: float
     slope: float
     length: float
+    distance: float

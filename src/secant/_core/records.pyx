@@ -1,12 +1,13 @@
 """The workspace's scalars. records.pxd says what each one means."""
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN
 
 
 cdef class Point:
     def __init__(self):
         self.f = self.g_max = NAN
-        self.g_unit = 1.0
+        self.g_unit, self.epsilon = 1.0, DBL_EPSILON
 
 
 cdef class Step:

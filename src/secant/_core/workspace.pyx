@@ -182,12 +182,13 @@ cdef class Workspace(Points):
         """Set the measured trial aside, so that `restore_trial` can return to it."""
         self.add_kept()
         self.swap_kept()
-        self.kept.f = self.trial.f
+        self.kept.f, self.kept.distance = self.trial.f, self.step.distance
         self.kept.slope, self.kept.length = self.step.slope, self.step.length
 
     def restore_trial(self):
         self.swap_kept()
         self.step.slope, self.step.length = self.kept.slope, self.kept.length
+        self.step.distance = self.kept.distance
         self.take_gradient(self.kept.f, self.space.g_trial)
 
     # ---- Moving on ----

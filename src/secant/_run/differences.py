@@ -9,13 +9,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from secant._base.arrays import SINGLE_EPSILON, Vector
 from secant._methods.base import EPSILON
-from secant._run.stencils import Shape1D, noise_along, stencil
-from secant._verdict.differences import NOISE_SAMPLES, Level, Quality
+from secant._run.stencils import NOISE_PLACES, Shape1D, noise_along, stencil
+from secant._verdict.differences import Accuracy, Level, Quality
+from secant._verdict.scales import NEAR, NEGLIGIBLE, SHORT
 from secant._verdict.vicinity import Vicinity, scatter
 
 # The step as a share of the length at each level, in double and in single precision.
@@ -30,14 +32,19 @@ _ROUNDING = 2.0
 # A response is clear at this many times the noise. Single precision seldom allows that.
 _CLEAR, _CLEAR_IN_SINGLE = 1e4, 30.0
 # A step is lengthened to give this many times a clear response, by at most this factor at once.
-_MARGIN, _MOST_GROWTH = (1e3, 10.0, 10.0), (1e4, 100.0, 100.0)
+_MARGIN, _MOST_GROWTH = (1e3, 1e3, 10.0), (1e4, 1e3, 100.0)
 # A step is too long if f leaves a cubic by this share of its response, and by this many noises.
 _ROUGH, _BEYOND_NOISE = 1e-2, 30.0
 _MOST_FITS = 6
+# A method does not bring a slope to the very floor of its error.
+_OVER_ERROR = 8.0
+# Noise that misplaces a variable by this many times less than matters is no obstacle.
+_WELL_WITHIN = 100.0
 # A variable that f ignores is given up at a length of this many times its size, or 1.
 _LONGEST = 1e10
 # Noise is sampled at this share of the lengths, and further apart by this while f repeats itself.
 _NOISE_SPACING, _SPREAD = 1e-6, 100.0
+_NOISE_SAMPLES = NOISE_PLACES.size - 1
 # Noise between these shares of |f| is that of single precision. More may be f's own shape.
 _SINGLE_NOISE = (1e-9, 1e-5)
 # A start nearer to zero than this counts as zero, since a share of it could underflow.
@@ -97,6 +104,15 @@ class Differences:
             g, quality = self._assemble(attempt, fits, noise)
         return g, quality, attempt.spent
 
+    def agrees(self, f: float, accuracy: Accuracy) -> bool:
+        """Whether the workspace's gradient is that of this objective, within its error."""
+        work, vectors = self.work, dict(self.near.vectors)
+        g = self.gradient(work.x, f, accuracy.level, math.inf)[0]
+        self.near.drop("")
+        self.near.vectors |= vectors
+        allowed = _OVER_ERROR * accuracy.quality.error + SHORT * abs(work.g)
+        return bool((abs(g - work.g) <= allowed).all())
+
     def _assemble(
         self, attempt: _Attempt, fits: dict[int, _Fit], noise: float
     ) -> tuple[Vector, Quality]:
@@ -119,6 +135,9 @@ class Differences:
             ignored = self.lower == self.upper
         change = near.scales.negligible_change(f, near.tally.first_f if near.tally.trace else f)
         moves = near.scales.negligible_moves(x, excess, change, near.given_units(slice(None)))
+        moves = NEAR / NEGLIGIBLE * moves
+        unresolved &= ~(_WELL_WITHIN * errors < moves * curvatures)
+        moves = np.maximum(moves, SHORT * steps)
         room = np.where(excess > 0, x - self.lower, self.upper - x)
         at_rest = (abs(excess) <= np.maximum(_OVER_ERROR * errors, moves * curvatures)) | (room <= moves)
         if attempt.level is Level.FOURTH:
@@ -132,9 +151,6 @@ class Differences:
             cut_short=attempt.cut_short,
         )
         return np.where(lost & (unresolved | lost.all()), stationary, g), quality
-
-
-_OVER_ERROR = 8.0
 
 
 def _own_units(slopes: Vector, curvatures: Vector, unknown: Vector) -> Vector:
@@ -151,7 +167,7 @@ class _Attempt:
     ) -> None:
         self.owner, self.x, self.f, self.level, self.lengths = owner, x, f, level, lengths
         self.spare, self.spent, self.cut_short = spare, 0, False
-        self.epsilon = owner.near.scales.epsilon
+        self.epsilon = owner.work.point.epsilon
         self.share = _SHARES[owner.near.scales.single][level]
 
     def _affords(self, count: int) -> bool:
@@ -164,30 +180,38 @@ class _Attempt:
         self.spent += len(values)
         return values
 
+    def _is_guessed(self, which: int | slice) -> Any:
+        """A variable at zero has no size to suggest its length."""
+        return abs(self.x[which]) < _NOISE_SPACING * self.lengths[which]
+
     # ---- The noise in f ----
 
     def noise(self) -> float:
         rounding = _ROUNDING * self.epsilon * abs(self.f)
         if self.level is not Level.FOURTH or not self.owner.free.size:
             return rounding
+        if not self._affords(_NOISE_SAMPLES):
+            return rounding
         spacing = _NOISE_SPACING
         noise, repeats = self._sample_noise(spacing)
-        if not repeats and not noise <= _SINGLE_NOISE[1] * abs(self.f):
-            if self._affords(NOISE_SAMPLES):
-                closer, repeats_closer = self._sample_noise(spacing * _NOISE_SPACING)
-                noise = noise if repeats_closer else closer
-        while repeats and spacing < 1 / _SPREAD and self._affords(NOISE_SAMPLES):
+        # Over a length that is far too long, f looks like noise.
+        guessed = self._is_guessed(slice(None))
+        loud = not (repeats or noise <= _SINGLE_NOISE[1] * abs(self.f))
+        if loud and guessed.any() and self._affords(_NOISE_SAMPLES):
+            closer, repeats_closer = self._sample_noise(np.where(guessed, spacing**3, spacing))
+            noise = noise if repeats_closer else closer
+        while repeats and spacing < 1 / _SPREAD and self._affords(_NOISE_SAMPLES):
             spacing *= _SPREAD
             noise, repeats = self._sample_noise(spacing)
         return max(rounding, noise if math.isfinite(noise) else 0.0)
 
-    def _sample_noise(self, spacing: float) -> tuple[float, bool]:
+    def _sample_noise(self, spacing: Vector | float) -> tuple[float, bool]:
         owner, x = self.owner, self.x
         above, below = owner.upper - x, x - owner.lower
         step = np.maximum(spacing * self.lengths, self._least_steps()) * scatter(0, x.size, 0)
-        step = np.minimum(step, np.maximum(above, below) / NOISE_SAMPLES)
-        step = (x + np.where(above >= below, step, -step)) - x
-        line = (np.clip(x + k * step, owner.lower, owner.upper) for k in range(1, NOISE_SAMPLES + 1))
+        step = np.minimum(step, np.maximum(above, below) / NOISE_PLACES[-1])
+        step = np.where(above >= below, step, -step)
+        line = (np.clip(x + k * step, owner.lower, owner.upper) for k in NOISE_PLACES[1:])
         return noise_along([self.f, *self._values(line)])
 
     # ---- The slopes ----
@@ -205,10 +229,12 @@ class _Attempt:
         longest = np.maximum(abs(x), 1.0) * self.share * (_LONGEST if level is Level.FOURTH else 1)
         fits = self._sample(owner.free.tolist(), steps)
         unsure = list(fits) if adapts else []
-        for _ in range(_MOST_FITS):
+        for fitted in range(_MOST_FITS):
             again = []
             for i in unsure:
-                factor = self._factor(fits[i], noise)
+                factor = self._factor(fits[i], noise, begun=fitted > 0)
+                if level is Level.FOURTH and self._is_guessed(i) and fits[i].shape.bend > abs(self.f) > 0:
+                    factor = 1 / _MOST_GROWTH[Level.FORWARD]  # its bend would drown its slope
                 step = max(min(steps[i] * factor, max(longest[i], steps[i])), least[i])
                 if not 0.5 < step / steps[i] < 2 and fits[i].shape.step > 0.5 * min(step, steps[i]):
                     if factor < 1:  # so that it does not swing back
@@ -221,8 +247,8 @@ class _Attempt:
             fits |= self._sample(again, steps)
         return fits
 
-    def _factor(self, fit: _Fit, noise: float) -> float:
-        """By which the step should change."""
+    def _factor(self, fit: _Fit, noise: float, *, begun: bool) -> float:
+        """By which the step should change. Once begun, it goes on to the full margin."""
         shape, level = fit.shape, self.level
         if level is Level.FOURTH and not shape.whole:  # a wall of f's domain is within the step
             return 1 / _MOST_GROWTH[level]
@@ -231,10 +257,11 @@ class _Attempt:
             limit = math.sqrt(_ROUGH * fit.signal / shape.roughness)
         if limit < 1:
             return max(0.5 * limit, 1 / _MOST_GROWTH[level])
-        if not fit.signal <= _CLEAR * noise:
-            return 1.0
         wanted = _MARGIN[level] * _CLEAR * noise / fit.signal if fit.signal else math.inf
-        return min(wanted if level is Level.FORWARD else math.sqrt(wanted), _MOST_GROWTH[level], limit)
+        if not wanted >= (1 if begun else _MARGIN[level]):
+            return 1.0
+        linear = level is not Level.FOURTH and fit.signal > shape.bend
+        return min(wanted if linear else math.sqrt(wanted), _MOST_GROWTH[level], limit)
 
     def _sample(self, indices: list[int], steps: Vector) -> dict[int, _Fit]:
         owner, x, order = self.owner, self.x, self.level.order

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from secant._base.arrays import as_value, as_vector, is_single
+from secant._base.arrays import as_value, as_vector
 from secant._base.ranks import Ranks
 from secant._methods.base import Method
 from secant._verdict.verdict import SEARCH, Phase, Verdict
@@ -42,6 +42,11 @@ class Gateway:
                 g = self._measure_converted(f, g)
             if self.verdict.phase is SEARCH:
                 return True
+        elif isfinite(f) and g is not None and self.verdict.wants_slope:
+            if not work.measure(f, g):
+                self._measure_converted(f, g)
+            work.note(f)  # the method did not ask for it
+            return True
         else:
             work.note(f)
             if f == -math.inf:
@@ -54,14 +59,14 @@ class Gateway:
     def value_of(self, f: Any) -> float:
         """For an f that is not a double. Near zero, its rounding is that of its larger values."""
         trace = self.verdict.tally.trace
-        self.verdict.scales.single |= is_single(f)
+        self.verdict.note_type(f)
         return as_value(f, abs(self.verdict.tally.first_f) if trace else 0.0)
 
     def _measure_converted(self, f: float, g: Any) -> Any:
         work = self.work
         if callable(g) and work.measure(f, g := g()):
             return g
-        self.verdict.scales.single |= is_single(g)
+        self.verdict.note_type(g)
         work.measure(f, as_vector("the gradient", g, work.shape))
         return g
 

@@ -32,8 +32,7 @@ class Run:
         self.observer, self.point, self.tally = observer, work.point, Tally()
         work.max_step = limits.max_step or math.inf
         self.method = layout.method(work, layout.parameters, layout.dimension)
-        self.verdict = Verdict(work, ranks, self.tally, limits, layout.dimension)
-        self.verdict.finds_units, self.verdict.scales.given = layout.finds_units, layout.x_scale
+        self.verdict = Verdict(work, ranks, self.tally, limits, layout.dimension, x_scale=layout.x_scale, finds_units=layout.finds_units)
         self.gateway = Gateway(self.method, self.verdict, ranks)
         self.placed = False  # a trial awaits its evaluation
         self.asked = False  # and the caller has it

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# The deviation of a fourth difference of independent errors is √70 times theirs, and three
-# deviations bound them (Moré and Wild 2011).
-_BOUND_PER_FOURTH_DIFFERENCE = 3 / math.sqrt(70)
+# Where noise is sampled. At even spacing, a rounding pattern can alias to a smooth curve.
+NOISE_PLACES = np.sqrt([0, 2, 5, 11, 19, 29, 41])
 
 
 def stencil(order: int, x: float, h: float, lower: float, upper: float) -> list[float]:
@@ -66,8 +65,10 @@ class Shape1D:
 
 
 def noise_along(values: list[float]) -> tuple[float, bool]:
-    """A bound on the noise in evenly spaced values, and whether they repeat too often to show it."""
-    differences = np.diff(np.subtract(values, values[0]), 4)
-    peak = float(abs(differences).max())
-    deviation = peak and peak * math.sqrt(np.mean((differences / peak) ** 2))
-    return _BOUND_PER_FOURTH_DIFFERENCE * deviation, 2 * len(set(values)) <= len(values) + 1
+    """A bound on the noise in f at `NOISE_PLACES`, and whether f repeats too often to show it.
+
+    The bound is three deviations of what a cubic leaves over (after Moré and Wild 2011).
+    """
+    complement = np.linalg.svd(np.vander(NOISE_PLACES, 4))[0][:, 4:]
+    left = np.subtract(values, values[0]) @ complement
+    return 3 * math.hypot(*left) / math.sqrt(left.size), 2 * len(set(values)) <= len(values) + 1

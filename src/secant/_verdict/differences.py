@@ -9,8 +9,6 @@ from secant._core.records import Step
 
 # Forward differences misplace a minimiser by about their own step. A run's steps must dwarf it.
 _LEAST_STEP_OVER_BIAS = 100.0
-# The evaluations that measure f's noise, before each gradient of the fourth order.
-NOISE_SAMPLES = 6
 
 
 class Level(enum.IntEnum):
@@ -48,9 +46,8 @@ class Accuracy:
 
     @property
     def cost(self) -> int:
-        """The least evaluations for a gradient. A step that must be fitted takes more."""
-        measures_noise = self.variables and self.level is Level.FOURTH
-        return self.variables * self.level.order + (NOISE_SAMPLES if measures_noise else 0)
+        """The least evaluations for a gradient. Fitting its steps to f takes more."""
+        return self.variables * self.level.order
 
     def refine(self) -> bool:
         """Move to the next level, if there is one."""

@@ -33,6 +33,7 @@ class Inquiry:
 
     test: Test = Test.PROBE
     at_stall: bool = False
+    last_chance: bool = False  # the method has stalled, even after a restart
     surveying: bool = False  # only the units are measured
     may_change_units: bool = False
     probe: Probe = field(default_factory=Probe)
@@ -50,7 +51,7 @@ class Inquiry:
         self.probe.begin(near, enough, gtol, thorough=thorough)
 
     def begin_with_units(self, near: Vicinity) -> None:
-        self.test, self.probe.finding, self.probe.disagrees = Test.UNITS, Finding.MOVING, False
+        self.test, self.probe.finding = Test.UNITS, Finding.MOVING
         self.surveying = True
         self.units.begin(near)
 
@@ -68,12 +69,12 @@ class Inquiry:
             return over
         if not probe.take(near):
             return False
-        if probe.finding is Finding.JUMP and not probe.disagrees:
+        if probe.finding is Finding.JUMP:
             self.test = Test.KINK
-            self.kink.begin(near)
+            self.kink.begin(near, last_chance=self.last_chance or not near.tally.nit)
             return False
         far_off = probe.pending and probe.shortfall > _FAR_OFF
-        suspect = (far_off or self.at_stall) and not (probe.disagrees or probe.suffices(near))
+        suspect = (far_off or self.at_stall) and not probe.suffices(near)
         if suspect and self.may_change_units:
             self.test = Test.UNITS
             self.units.begin(near)

@@ -57,11 +57,12 @@ class KinkTest:
     steepest: float = 0.0  # the greatest squared norm of a sample
     passed: bool = False
 
-    def begin(self, near: Vicinity) -> None:
+    def begin(self, near: Vicinity, *, last_chance: bool) -> None:
+        """While the method may still get closer, the kink must be very close."""
         self.samples, self.gram, self.weights, self.passed = 0, [], [], False
         self.steepest = 0.0
         moves = near.largest(lambda part: near.negligible(part, True) / _units(near, part))
-        self.radius = NEAR / NEGLIGIBLE * moves
+        self.radius = moves * (NEAR / NEGLIGIBLE if last_chance else NEGLIGIBLE / NEAR)
         self._keep(near, near.work.g)
 
     def place(self, near: Vicinity) -> None:

@@ -25,8 +25,8 @@ def _precision(verdict: Verdict, gap: str) -> str:
     probe = verdict.inquiry.probe
     if verdict.differences:
         return (
-            "Converged to working precision: the gradient is as small as its differences can "
-            f"show. Their error is up to {verdict.differences.quality.error:.3g}."
+            "Converged to working precision: the gradient is within the rounding error of its "
+            f"differences, which is up to {verdict.differences.quality.error:.3g}."
         )
     if probe.finding is Finding.KINK:
         return (

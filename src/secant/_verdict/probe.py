@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from secant._base.arrays import SINGLE_EPSILON, Vector, looks_single
+from secant._base.arrays import SINGLE_EPSILON, Vector
 from secant._verdict.scales import NEGLIGIBLE, SHORT
 from secant._verdict.vicinity import Vicinity
 
@@ -30,8 +30,8 @@ _OUT_OF_PROPORTION = 0.2
 _RELATIVE_MOVES = 1e-11, 4 * SINGLE_EPSILON, 12 * SINGLE_EPSILON
 # f follows a slope if it misses it by less than this share.
 _FOLLOWS = 0.1
-# Single precision can change f by this share of itself.
-_SINGLE_NOISE = 1e-6
+# A step that leaves at most this share of the change that it made in g has not met a kink.
+_LEFT_BY_A_STEP = 0.25
 
 
 class Stage(enum.IntEnum):
@@ -69,7 +69,7 @@ class Probe:
     last_response: float = 0.0  # the same for the stage before, scaled to its own move
     noise: float = 0.0  # the largest in a component of g
     shortfall: float = 0.0  # the largest ratio of a pending slope to its response
-    disagrees: bool = False  # f's change lies outside what the slopes at both ends allow
+    deaf: bool = False  # nothing responded to moves by size, so each variable's unit is taken as 1
     rounding_known: bool = False
     finding: Finding = Finding.MOVING
 
@@ -77,8 +77,7 @@ class Probe:
         self.enough, self.gtol, self.thorough = enough, gtol, thorough
         self.stage, self.rounds, self.reach = Stage.RESPONSE, 0, SHORT / NEGLIGIBLE
         self.response = self.noise = self.shortfall = 0.0
-        self.disagrees, self.finding = False, Finding.MOVING
-        near.scales.single |= looks_single(near.work.point.f)
+        self.deaf, self.finding = False, Finding.MOVING
         near.add("failures")
 
     def is_pending(self, near: Vicinity, part: slice) -> Vector:
@@ -95,6 +94,8 @@ class Probe:
                 same = np.float32(x[part] + d) == np.float32(x[part])
                 return d * same if stage is Stage.UNSEEN else d
             sizes = near.negligible(part, near.vectors["failures"][part] > 0)
+            if self.deaf:
+                sizes = np.maximum(sizes, NEGLIGIBLE)
             if stage is Stage.RESPONSE:
                 return downhill * self.is_pending(near, part) * self.reach * sizes
             d = downhill * np.minimum(sizes, near.room(part, downhill))
@@ -123,14 +124,14 @@ class Probe:
             near.vectors["failures"][part] += ratios > 1
             return ratios
 
-        if not self.rounds:
-            self.disagrees = _disagrees(near)
         self.response = max(self.response, largest / self.reach)
         self.shortfall = near.largest(shortfalls)
         self.rounds += 1
         before, self.pending = self.pending, near.total(lambda part: self.is_pending(near, part))
         # Only from the second round on does a variable near zero get its longer move.
-        if self.pending and self.rounds < _MOST_ROUNDS and (self.rounds == 1 or self.pending < before):
+        self.deaf |= self.rounds > 1 and not (self.response or near.scales.given)
+        hopeful = self.rounds == 1 or self.pending < before or self.deaf
+        if self.pending and self.rounds < _MOST_ROUNDS and hopeful:
             return False
         if not self.pending:
             finest = near.work.point.g_max <= _FINEST / NEGLIGIBLE * self.response
@@ -176,7 +177,7 @@ class Probe:
         if stage is Stage.UNSEEN:
             if abs(work.trial.f - work.point.f - work.step.slope) < -_FOLLOWS * work.step.slope:
                 return True
-            decided = not largest
+            decided = not largest and self.response > 0
         elif stage is Stage.SEEN:
             if not before < _OUT_OF_PROPORTION * self.last_response:
                 return True
@@ -184,17 +185,25 @@ class Probe:
         elif not (decided := before > _OUT_OF_PROPORTION * self.last_response):
             return True
         if decided:
-            near.scales.single = True
+            near.scales.note_single()
             self.begin(near, self.enough, self.gtol, thorough=True)
         else:
             self.stage = Stage(stage + 1)
         return False
 
 
-def _disagrees(near: Vicinity) -> bool:
-    """Across a bend or a kink, f changes by something between what the two ends predict."""
-    work = near.work
-    change, slopes = work.trial.f - work.point.f, (work.step.slope, work.trial.slope)
-    miss = max(change - max(slopes), min(slopes) - change)
-    noise = _SINGLE_NOISE * abs(work.point.f) if near.scales.single else 0.0
-    return bool(change) and miss > max(-_FOLLOWS * work.step.slope, noise)
+def step_shows_rest(near: Vicinity) -> bool:
+    """Whether the step just taken was short, and so has done a probe's work for every variable."""
+    work, reach = near.work, SHORT / NEGLIGIBLE
+
+    def in_negligible_moves(part: slice) -> Vector:
+        moves = abs(work.x_trial[part] - work.x[part])
+        return np.where(moves, moves / near.negligible(part, True), 0.0)
+
+    if not (length := near.largest(in_negligible_moves)) <= reach:
+        return False
+    length, largest = max(length, 1.0), near.largest(lambda part: abs(near.response(part)))
+    if work.point.g_max > largest * min(1 / length, _LEFT_BY_A_STEP):
+        return False
+    gain = reach / length
+    return not near.total(lambda part: abs(near.slopes(part)) > gain * abs(near.response(part)))

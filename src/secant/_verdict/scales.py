@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from secant._base.arrays import SINGLE_EPSILON, Vector
+from secant._base.arrays import SINGLE_EPSILON, Vector, looks_single
+from secant._core.records import Point
 from secant._core.workspace import Workspace
-from secant._methods.base import EPSILON
 
 # As shares of a variable's unit: a negligible move, and a short one that rises clear of noise.
 NEGLIGIBLE, SHORT = 1e-6, 1e-4
@@ -26,26 +26,45 @@ _ROUNDINGS_OF_F = 100.0
 _REPEATS = 0.1
 # Pairs from a restart know nothing of a valley, so what the old ones knew fades only by this.
 _FADE = 0.5
+# So many long steps in a row must gain nothing before f counts as level.
+_LEVEL_STEPS = 5
+# So many trials after x₀ show whether f is a single that has been widened.
+EARLY_TRIALS = 2
 
 
 @dataclass
 class Scales:
+    point: Point
     given: bool = False  # the history's units are the caller's x_scale
-    single: bool = False  # the objective rounds to single precision
+    short_values: int = 0  # of f at the first trials, that had the bits of a single
     # From x to where the curvature along a step puts the minimiser: the last two such estimates.
     ahead: float = math.inf
     earlier_ahead: float = 0.0
     at_stall: float = 0.0  # the same from all the pairs, before a restart dropped them
-    tail_gain: float = 0.0
-    level_steps: int = 0
+    tail_gain: float = 0.0  # of the steps that left a small gradient
+    level_steps: int = 0  # the latest of them in a row that added nothing to it
+    tail_surveyed: bool = False  # no variable's units can have hidden a gain
+
+    # ---- The objective's precision ----
 
     @property
-    def epsilon(self) -> float:
-        return SINGLE_EPSILON if self.single else EPSILON
+    def single(self) -> bool:
+        return self.point.epsilon == SINGLE_EPSILON
+
+    def note_single(self) -> None:
+        self.point.epsilon = SINGLE_EPSILON
+
+    def note_early_value(self, f: float) -> None:
+        """Later values may be short of bits by cancellation, and f(x₀) by being a round number."""
+        self.short_values += looks_single(f)
+        if self.short_values == EARLY_TRIALS:
+            self.note_single()
+
+    # ---- What is negligible ----
 
     def negligible_change(self, f: float, first_f: float) -> float:
         """Of f: lost in its rounding, or what a negligible share of the path has gained."""
-        return max(_ROUNDINGS_OF_F * self.epsilon * abs(f), NEGLIGIBLE**2 * (first_f - f))
+        return max(_ROUNDINGS_OF_F * self.point.epsilon * abs(f), NEGLIGIBLE**2 * (first_f - f))
 
     def negligible_moves(self, x: Vector, slopes: Vector, change: float, given: Vector | None) -> Vector:
         """For each variable. Its unit is 1, or its size if that is less.
@@ -58,7 +77,7 @@ class Scales:
             moves = np.maximum(NEGLIGIBLE * np.minimum(size, 1), blind)
         else:
             moves = NEGLIGIBLE * given
-        least: Vector = np.maximum(moves, _ROUNDINGS_OF_X * self.epsilon * size)
+        least: Vector = np.maximum(moves, _ROUNDINGS_OF_X * self.point.epsilon * size)
         return least
 
     # ---- The distance that remains ----
@@ -95,22 +114,23 @@ class Scales:
     def remaining(self, nit: int) -> float:
         return max((1 + _REPEATS * nit) * max(self.ahead, self.earlier_ahead), self.at_stall)
 
-    def is_on_a_tail(self, work: Workspace) -> bool:
-        """Whether f has levelled off, though x has not: f may have no minimiser, as e⁻ˣ has none.
+    def is_on_a_tail(self, work: Workspace, *, long_step: bool) -> bool:
+        """Whether f has levelled off while x runs on, as it does where f has no minimiser.
 
-        Call it for each step with a small gradient. The slopes show gains that f cannot.
+        Call it after each step that leaves a small gradient. Slopes show gains that f cannot.
         """
         gain = -work.step.slope
         self.tail_gain += gain
-        self.level_steps = self.level_steps + 1 if gain <= NEGLIGIBLE**2 * self.tail_gain else 0
-        return False
+        level = long_step and gain <= NEGLIGIBLE**2 * self.tail_gain
+        self.level_steps = self.level_steps + 1 if level else 0
+        return self.level_steps >= _LEVEL_STEPS
 
     def is_near(self, distance: float, work: Workspace, dimension: int, first_f: float) -> bool:
         """Whether so much of the path may be left out."""
         size, most = work.step.origin_norm, NEAR * math.sqrt(dimension)
         if self.given:
             return distance <= most
-        if distance <= max(min(most, NEAR * size), _ROUNDINGS_OF_X * self.epsilon * size):
+        if distance <= max(min(most, NEAR * size), _ROUNDINGS_OF_X * self.point.epsilon * size):
             return True
         change = self.negligible_change(work.point.f, first_f)
         return distance <= most and distance * work.point.g_max <= change

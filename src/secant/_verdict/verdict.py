@@ -6,14 +6,15 @@ import enum
 import math
 import time
 
+from secant._base.arrays import is_single
 from secant._base.ranks import Ranks
 from secant._core.workspace import Workspace
 from secant._inputs.limits import DEFAULT_GTOL, Limits
 from secant._verdict import units
 from secant._verdict.differences import Accuracy, Level
-from secant._verdict.inquiry import Inquiry
-from secant._verdict.probe import Finding
-from secant._verdict.scales import NEAR, NEGLIGIBLE, Scales
+from secant._verdict.inquiry import Inquiry, Test
+from secant._verdict.probe import Finding, step_shows_rest
+from secant._verdict.scales import EARLY_TRIALS, NEAR, NEGLIGIBLE, Scales
 from secant._verdict.status import SUCCESSES, Status
 from secant._verdict.tally import Tally
 from secant._verdict.vicinity import Vicinity
@@ -53,15 +54,15 @@ class Verdict:
     """
 
     def __init__(
-        self, work: Workspace, ranks: Ranks, tally: Tally, limits: Limits, dimension: int
+        self, work: Workspace, ranks: Ranks, tally: Tally, limits: Limits, dimension: int, *, x_scale: bool, finds_units: bool
     ) -> None:
         self.work, self.point, self.step, self.tally = work, work.point, work.step, tally
         self.limits, self.dimension = limits, dimension
         self.status, self.phase, self.decrease = RUNNING, Phase.START, INF
-        self.watch, self.scales, self.inquiry = Watch(), Scales(), Inquiry()
+        self.watch, self.scales, self.inquiry = Watch(), Scales(work.point, given=x_scale), Inquiry()
         self.vicinity = Vicinity(work, ranks, self.scales, tally)
         self.differences: Accuracy | None = None
-        self.finds_units = False  # the method lets it change the variables' units
+        self.finds_units = finds_units  # the method lets it change the variables' units
         self.next_survey = _FIRST_SURVEY
         self.deadline = 0.0 if limits.max_time is None else time.monotonic() + limits.max_time
         self.last_iteration = INF if limits.max_iterations is None else limits.max_iterations
@@ -127,6 +128,15 @@ class Verdict:
 
     # ---- After an evaluation ----
 
+    def note_type(self, answer: object) -> None:
+        if is_single(answer):
+            self.scales.note_single()
+
+    @property
+    def wants_slope(self) -> bool:
+        """Whether it needs the gradient at a trial that the method rejects by f alone."""
+        return self.differences is None and self.watch.wants_slope(self.step)
+
     def measured_x(self) -> None:
         """f and g are known at x₀, or at x anew."""
         self.watch.renew()
@@ -143,6 +153,8 @@ class Verdict:
         f, g_max, watch, work = self.point.f, self.point.g_max, self.watch, self.work
         self.decrease = earlier_f - f
         self.scales.after_step(work)
+        if self.tally.trials <= 1 + EARLY_TRIALS:
+            self.scales.note_early_value(f)
         if self.inquiry.enough_g_max and not self._is_near(self.step.distance):
             self.inquiry.enough_g_max = 0.0
         if hopeful := watch.progressed(work, f, g_max, self.tally.trials):
@@ -151,19 +163,23 @@ class Verdict:
         else:
             hopeful = watch.idled(work, long=not self._is_near(self.step.distance))
         if g_max <= self.target or self.limits.ftol or watch.idle or self._has_levelled():
-            self.test_tolerances()
-            if self.status is not RUNNING or self.phase is not SEARCH:
+            self.test_tolerances(just_moved=True)
+            if self.measures and g_max <= self.target and self._is_searching():
+                self._follow_tail()
+            if not self._is_searching():
                 return True
         if f < watch.runaway_f and self.step.origin_norm > watch.runaway_norm:
             self.status = Status.UNBOUNDED
             return True
         if hopeful and self.tally.trials >= self.next_survey:
-            self._survey_units()
+            self._survey_long_run()
         return hopeful and not (self.differences and self.differences.outgrown(self.step))
 
     def rejected(self) -> bool:
         """Take a trial that was not accepted; return False if the method has stalled."""
         hopeful = self.watch.rejected(self.work)
+        if self.tally.trials <= 1 + EARLY_TRIALS:
+            self.scales.note_early_value(self.work.trial.f)
         if not self.tally.nit:
             self.scales.after_first_trial(self.work)
             if hopeful and self.measures:
@@ -176,24 +192,39 @@ class Verdict:
         distance = self.scales.remaining(self.tally.nit) if distance is None else distance
         return self.scales.is_near(distance, self.work, self.dimension, self.tally.first_f)
 
-    def test_tolerances(self) -> None:
+    def test_tolerances(self, *, just_moved: bool = False) -> None:
         point, small = self.point, self.point.g_max <= self.target
         if small and not (self.measures and point.g_max):
             self._meet_target()
-        elif self.limits.ftol and self._decrease_is_within(self.limits.ftol):
+        elif self._meets_ftol():
             self.status = Status.SMALL_DECREASE
         elif self.measures and self.differences:
             if small and self._is_near():
                 self._meet_target()
         elif self.measures:
-            self._consider_inquiry(small)
+            self._consider_inquiry(small, just_moved)
+
+    def _is_searching(self) -> bool:
+        return self.status is RUNNING and self.phase is SEARCH
+
+    def _follow_tail(self) -> None:
+        scales = self.scales
+        if not scales.is_on_a_tail(self.work, long_step=not self._is_near(self.step.distance)):
+            return
+        if self.finds_units and not (scales.tail_surveyed or self.differences):
+            scales.tail_surveyed, scales.level_steps = True, 0
+            self._survey_units(at_stall=False)
+        elif self.differences and self.differences.refine():
+            self._remeasure()
+        else:
+            self.status = Status.CONVERGED
 
     def _has_levelled(self) -> bool:
         return self.decrease <= NEGLIGIBLE**2 * (self.work.best.first_f - self.point.f)
 
-    def _consider_inquiry(self, small: bool) -> None:
+    def _consider_inquiry(self, small: bool, just_moved: bool) -> None:
         tally, g_max, inquiry, scales = self.tally, self.point.g_max, self.inquiry, self.scales
-        if small and (scales.is_on_a_tail(self.work) or (g_max <= inquiry.enough_g_max and self._is_near())):
+        if small and g_max <= inquiry.enough_g_max and self._is_near():
             self.status = Status.CONVERGED
         elif not inquiry.is_due(tally.trials, g_max):
             return
@@ -203,11 +234,15 @@ class Verdict:
         elif self.watch.idle > _IDLE + _IDLE_SHARE * tally.trials:
             self._inquire(thorough=True, at_stall=False)
         elif (small or self._has_levelled()) and self._is_near():
-            self._inquire(thorough=not small, at_stall=False)
+            if small and just_moved and step_shows_rest(self.vicinity):
+                self.status = Status.CONVERGED
+            else:
+                self._inquire(thorough=not small, at_stall=False)
 
-    def _decrease_is_within(self, ftol: float) -> bool:
-        f, decrease = self.point.f, self.decrease
-        return decrease < INF and abs(decrease) <= ftol * max(abs(f), abs(f + decrease), 1.0)
+    def _meets_ftol(self) -> bool:
+        f, decrease, ftol = self.point.f, self.decrease, self.limits.ftol
+        size = max(abs(f), abs(f + decrease), 1.0)
+        return bool(ftol) and decrease < INF and abs(decrease) <= ftol * size
 
     def _meet_target(self) -> None:
         """The gradient is small enough, if it can be believed."""
@@ -247,22 +282,33 @@ class Verdict:
 
     def _open_inquiry(self, at_stall: bool) -> None:
         self.phase, self.inquiry.at_stall = Phase.INQUIRY, at_stall
-        self.inquiry.may_change_units = self.finds_units and not self.watch.restarted
+        self.inquiry.last_chance = at_stall and self.watch.restarted
+        self.inquiry.may_change_units = self._may_survey()
 
-    def _survey_units(self) -> None:
+    def _may_survey(self) -> bool:
+        return self.finds_units and not (self.watch.surveyed or self.watch.wrong_ratio)
+
+    def _survey_units(self, *, at_stall: bool) -> None:
+        self._open_inquiry(at_stall)
+        self.inquiry.begin_with_units(self.vicinity)
+
+    def _survey_long_run(self) -> None:
         """Variables in very different units can slow a run for ever, and never stall it."""
         self.next_survey = _SURVEY_GAP * self.tally.trials
         if self.finds_units and self.work.history.h0.uses_diagonal and not self.differences:
-            self._open_inquiry(at_stall=False)
-            self.inquiry.begin_with_units(self.vicinity)
+            self._survey_units(at_stall=False)
 
     def inquired(self) -> bool:
         """Take the inquiry's trial. Return True to restart the method."""
-        inquiry = self.inquiry
-        if not inquiry.take(self.vicinity, self.dimension):
+        inquiry, was_single = self.inquiry, self.scales.single
+        over = inquiry.take(self.vicinity, self.dimension)
+        if self.scales.single and not was_single:  # the method has mistaken noise for f
+            self.watch.restarted, self.watch.wrong_ratio, self.watch.refused = False, 0.0, []
+        if not over:
             return False
         inquiry.end(self.vicinity)
         self.phase = SEARCH
+        self.watch.surveyed |= inquiry.test is Test.UNITS
         if inquiry.probe.suffices(self.vicinity):
             small = self.point.g_max <= self.target
             self.status = Status.CONVERGED if small else Status.WORKING_PRECISION
@@ -275,7 +321,7 @@ class Verdict:
             return False
         if not self.watch.restarted:
             return self._restart()
-        wrong = self.watch.wrong_ratio and inquiry.probe.disagrees
+        wrong = self.watch.blames_gradient(self.work)
         self.status = Status.WRONG_GRADIENT if wrong else Status.STALLED
         return False
 
@@ -293,18 +339,18 @@ class Verdict:
         self.scales.after_stall(work)
         if watch.restarted and watch.fell_out_of_range(work):
             self.status = Status.UNBOUNDED
-        elif accuracy and watch.restarted:
+        elif accuracy and watch.surveyed:
             self._end_by_differences(accuracy)
         elif accuracy:
             measured = self.vicinity.vectors.get("own_units")
             if self.finds_units and measured is not None:
                 units.adopt(self.vicinity, measured)
+            watch.surveyed = True
             return self._restart()
-        elif watch.restarted or self.measures:
+        elif watch.restarted or (self.measures and not watch.wrong_ratio):
             self._inquire(thorough=True, at_stall=True)
-        elif self.finds_units:
-            self._open_inquiry(at_stall=True)
-            self.inquiry.begin_with_units(self.vicinity)
+        elif self._may_survey():
+            self._survey_units(at_stall=True)
         else:
             return self._restart()
         return False
@@ -344,8 +390,10 @@ class Verdict:
         if self.phase is Phase.INQUIRY and not same:
             self.inquiry.end(self.vicinity)
             self.phase = SEARCH
-        if self.status is RUNNING and self.phase is SEARCH and not (same and self.measures):
+        if self._is_searching() and not (same and self.measures):
             self.test_tolerances()
+        elif self._is_searching() and self._meets_ftol():
+            self.status = Status.SMALL_DECREASE
 
     def restored(self) -> None:
         self._derive_budget()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
+from secant._core.records import Step
 from secant._core.workspace import Workspace
 from secant._methods.base import EPSILON
 
@@ -24,10 +25,10 @@ _REMEMBERED, _REPEAT_COST = 64, 0.25
 _RATIO_TOLERANCE = 0.1
 # over this many trials, while the step shrinks by this factor,
 _RATIO_TRIALS, _RATIO_SPAN = 3, 100.0
-# for a ratio below this.
+# for a ratio below this, and this far below what the trial's own slope predicts. At a kink it is not.
 _WRONG_RATIO = 0.5
-# A sharp bend looks like a kink from afar, so shrink on until the ratio has held over this factor.
-_LONG_ENOUGH = 1e10
+# Ripples in f can look the same from afar, so shrink on until the ratio has held over this factor.
+_LONG_ENOUGH = 1e8
 
 # x has run away once it is this many times its first size, or 1.
 _RUNAWAY = 1e20
@@ -43,11 +44,14 @@ class Watch:
     patience: float = _PATIENCE
     idle: int = 0  # trials since the last progress
     restarted: bool = False  # since the last progress
+    surveyed: bool = False  # the units have been measured, since the last progress
     rejections: int = 0  # of the current search
     refused: list[float] = field(default_factory=list)  # the marks of the latest rejected trials
     ratio: float = 0.0
     ratio_trials: int = 0
     ratio_slope: float = 0.0  # the longest trial at which `ratio` was seen
+    ratio_distance: float = 0.0  # and its length
+    wrong_distance: float = 0.0  # the same for `wrong_ratio`
     wrong_ratio: float = 0.0  # a ratio that proved constant; zero if the gradient is not in doubt
     saw_minus_infinity: bool = False
     runaway_norm: float = math.inf
@@ -60,6 +64,8 @@ class Watch:
                 farthest = work.largest(abs(side).max(initial=0.0, where=abs(side) < math.inf))
                 self.runaway_norm = max(self.runaway_norm, 2 * math.sqrt(dimension) * farthest)
         self.runaway_f = min(2 * work.point.f, -work.point.f)
+        self.f_mark, self.g_mark = work.point.f, work.point.g_max
+        self.restarted = not work.history.count  # a restart would repeat the first search
 
     def renew(self) -> None:
         """A restart, or a better gradient, deserves new patience."""
@@ -68,7 +74,7 @@ class Watch:
     def forget(self) -> None:
         """Drop the evidence, which was about another gradient."""
         self.f_mark = self.g_mark = math.inf
-        self.restarted = self.saw_minus_infinity = False
+        self.restarted = self.surveyed = self.saw_minus_infinity = False
         self.wrong_ratio, self.idle, self.refused = 0.0, 0, []
 
     def progressed(self, work: Workspace, f: float, g_max: float, trials: int) -> bool:
@@ -83,7 +89,7 @@ class Watch:
         else:
             return False
         self.patience = _PATIENCE + _PATIENCE_SHARE * trials
-        self.restarted = self.saw_minus_infinity = False
+        self.restarted = self.surveyed = self.saw_minus_infinity = False
         self.wrong_ratio, self.idle = 0.0, 0
         return True
 
@@ -100,9 +106,15 @@ class Watch:
         self.rejections += 1
         return self.patience > 0
 
+    def wants_slope(self, step: Step) -> bool:
+        """Whether this trial, if it is rejected, may be evidence of a wrong gradient."""
+        steady = self.rejections > 1 and self.ratio_trials >= _RATIO_TRIALS - 1
+        return steady and self.ratio < _WRONG_RATIO and self.ratio_slope < _RATIO_SPAN * step.slope
+
     def rejected(self, work: Workspace) -> bool:
         """Note a trial that was not accepted; return whether there is hope."""
         step, trial = work.step, work.trial
+        asked = self.wants_slope(step)
         self.rejections += 1
         self.idle += 1
         self.patience -= 1.0
@@ -110,14 +122,21 @@ class Watch:
         ratio = (trial.f - work.point.f) / step.slope
         steady = abs(ratio - self.ratio) < _RATIO_TOLERANCE * abs(self.ratio)
         if self.rejections == 1 or not steady:
-            self.ratio, self.ratio_slope, self.ratio_trials = ratio, step.slope, 0
+            self.ratio, self.ratio_trials = ratio, 0
+            self.ratio_slope, self.ratio_distance = step.slope, step.distance
         self.ratio_trials += 1
-        spans = self.ratio_slope < _RATIO_SPAN * step.slope
-        if spans and self.ratio_trials >= _RATIO_TRIALS and ratio < _WRONG_RATIO:
-            self.wrong_ratio = ratio
-        if self.wrong_ratio and (not ratio or self.ratio_slope < _LONG_ENOUGH * step.slope):
+        if steady and asked:
+            margin = _WRONG_RATIO * (1 + 0.5 * abs(ratio))
+            explained = ratio > trial.slope / step.slope - margin
+            self.wrong_ratio, self.wrong_distance = 0.0 if explained else ratio, self.ratio_distance
+        if self.wrong_ratio and (not steady or self.ratio_slope < _LONG_ENOUGH * step.slope):
             return False
         return self.patience > 0 and self.rejections < self.most_trials
+
+    def blames_gradient(self, work: Workspace) -> bool:
+        """Within x's rounding, part of an objective may stand still while the rest moves."""
+        rounding = _RATIO_SPAN * work.point.epsilon * work.step.origin_norm
+        return bool(self.wrong_ratio) and self.wrong_distance > rounding
 
     def saw_overflow(self) -> None:
         self.saw_minus_infinity = True

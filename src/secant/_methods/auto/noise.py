@@ -8,6 +8,8 @@ from secant._core.records import Point
 
 # The share of |f| that sums lose to rounding. Any more noise must be measured.
 _ROUNDING = 1e-14
+# Cancellation can lose this share. Within it, a change that neither slope explains is noise.
+_CANCELLATION = 1e-9
 # A change of more than this share of f's scale is a wall or a jump, not noise.
 _MOST = 1e-2
 # An estimate fades by this in each step, so that a false one heals. A true one is seen again.
@@ -33,12 +35,15 @@ class Noise:
 
         `slopes` is the sum of those at both ends. It sets the point's noise.
         """
-        point.noise = rounding = _ROUNDING * abs(point.f)
+        size, miss = abs(point.f), abs(change - 0.5 * slopes)
+        point.noise = rounding = (_ROUNDING + 2 * point.epsilon) * size
+        if miss > abs(0.5 * slopes - slope) and max(miss, abs(change)) < _CANCELLATION * size:
+            self.level = max(self.level, 4 * miss, 2 * abs(change))
         if not self.level and abs(change) > rounding:
             return False
         if not change:  # f is rounded at least as coarsely as the change that it missed
             missed = abs(slopes)
-            if self.level < missed < _MOST * abs(point.f):
+            if self.level < missed < _MOST * size:
                 self.level = missed
         point.noise = max(rounding, self.level)
         in_proportion = 0.5 * self.ratio < change / -slope < 2 * self.ratio
