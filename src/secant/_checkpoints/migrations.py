@@ -40,17 +40,17 @@ def _verdict_of_1(run: dict[str, Any]) -> dict[str, Any]:
         "probe": {
             **dict.fromkeys(("enough", "stage", "rounds", "finding", "gtol", "reach"), 0),
             **dict.fromkeys(("pending", "response", "last_response", "noise", "shortfall"), 0),
-            **dict.fromkeys(("thorough", "deaf", "rounding_known"), False),
+            **dict.fromkeys(("thorough", "weak", "deaf", "rounding_known"), False),
         },
         "kink": {
-            **dict.fromkeys(("samples", "radius", "steepest"), 0),
+            **dict.fromkeys(("samples", "radius", "steepness"), 0),
             **{"passed": False, "gram": [], "weights": []},
         },
         "units": {"rounds": 0, "rounds_left": 0, "cost": 0, "changed": False},
     }
     lengths = dict.fromkeys(("ratio_distance", "wrong_distance"), math.inf)
-    scales = {"ahead": math.inf, "earlier_ahead": 0, "at_stall": run["watch"]["distance"]}
-    scales |= {"tail_gain": 0, "short_values": 0, "level_steps": 0, "tail_surveyed": False}
+    scales = {"ahead": [math.inf], "at_stall": run["watch"]["distance"]}
+    scales |= {"tail_gain": 0, "short_values": 0, "level_steps": 0, "slow_steps": 0, "tail_surveyed": False}
     return {
         **_take(run, "status decrease"),
         "next_survey": 2 * run["trials"] + 150,

@@ -151,12 +151,12 @@ _INQUIRY_2 = {
     "probe": {
         **_ints("enough stage rounds finding"),
         **_floats("gtol reach pending response last_response noise shortfall"),
-        **_flags("thorough deaf rounding_known"),
+        **_flags("thorough weak deaf rounding_known"),
     },
     "kink": {
         "samples": int,
         "passed": bool,
-        **_floats("radius steepest"),
+        **_floats("radius steepness"),
         **{key: [float] for key in ("gram", "weights")},
     },
     "units": _ints("rounds rounds_left") | _floats("cost") | _flags("changed"),
@@ -176,8 +176,9 @@ _VERSION_2 = {
         "decrease": float,
         "watch": _WATCH_2,
         "scales": {
-            **_floats("ahead earlier_ahead at_stall tail_gain"),
-            **_ints("short_values level_steps"),
+            "ahead": [float],
+            **_floats("at_stall tail_gain"),
+            **_ints("short_values level_steps slow_steps"),
             "tail_surveyed": bool,
         },
         "inquiry": _INQUIRY_2,

@@ -110,10 +110,9 @@ class Objective:
 
         def by_differences(f: float) -> Vector:
             spare = run.verdict.last_evaluation - run.tally.nfev
-            g, accuracy.quality, run.gateway.gradient_cost = differences.gradient(
-                work.x_trial, f, accuracy.level, spare
-            )
-            return g
+            gradient = differences.gradient(work.x_trial, f, accuracy.level, spare)
+            accuracy.at_trial, run.gateway.gradient_cost = gradient, gradient.evaluations
+            return gradient.g
 
         if compiled:
             work.makes_copies = False

@@ -11,7 +11,7 @@ from secant._run.inverse_hessian import InverseHessian
 from secant._run.result import Result
 from secant._run.run import Run
 from secant._verdict.messages import describe
-from secant._verdict.status import SUCCESSES, Status
+from secant._verdict.status import Status
 from secant._verdict.tally import TRACE_FIELDS
 
 # These can come after a restart, which has only hidden the pairs that hess_inv should show.
@@ -29,7 +29,7 @@ def _trace(run: Run) -> np.recarray[Any, Any]:
 def result_of(run: Run, *, interrupted: bool = False) -> Result:
     """On success the iterate that passed the test, and otherwise the best one."""
     work, verdict, tally = run.work, run.verdict, run.tally
-    status = Status.INTERRUPTED if interrupted else verdict.status
+    status, at_best = (Status.INTERRUPTED, work.best.apart) if interrupted else verdict.answer()
     ended = status not in (Status.RUNNING, Status.INTERRUPTED)
     if status is not Status.RUNNING:
         work.release_copies()  # to make room for the result's own
@@ -38,7 +38,7 @@ def result_of(run: Run, *, interrupted: bool = False) -> Result:
     if status in _STALLS:
         work.history.recall()
     x, f, g, g_max = work.x, work.point.f, work.g, work.point.g_max
-    if work.best.apart and status not in SUCCESSES:
+    if at_best:
         x, f, g, g_max = work.x_best, work.best.f, work.g_best, work.best.g_max
     return Result(
         x=x.reshape(work.shape).copy(),

@@ -25,7 +25,7 @@ def stencil(order: int, x: float, h: float, lower: float, upper: float) -> list[
 
 
 @dataclass
-class Shape1D:
+class Section:
     """f along one variable, from the polynomial through x and the samples."""
 
     slope: float = math.nan
@@ -40,7 +40,7 @@ class Shape1D:
         return 2 * self.bend / self.step / self.step if self.step else 0.0
 
     @classmethod
-    def through(cls, samples: dict[float, float]) -> Shape1D:
+    def through(cls, samples: dict[float, float]) -> Section:
         """From the change in f for each change in the variable.
 
         A sample beyond a wall of f's domain is left out, since the others can stand alone.

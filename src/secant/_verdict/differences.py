@@ -5,7 +5,9 @@ from __future__ import annotations
 import enum
 from dataclasses import dataclass, field
 
+from secant._base.arrays import Vector
 from secant._core.records import Step
+from secant._verdict.vicinity import Vicinity
 
 # Forward differences misplace a minimiser by about their own step. A run's steps must dwarf it.
 _LEAST_STEP_OVER_BIAS = 100.0
@@ -26,7 +28,7 @@ class Level(enum.IntEnum):
 
 @dataclass
 class Quality:
-    """What the last gradient showed about itself."""
+    """What a gradient showed about itself."""
 
     error: float = 0.0  # from f's rounding and noise, in the max-norm
     bias: float = 0.0  # the norm of its steps
@@ -37,12 +39,29 @@ class Quality:
 
 
 @dataclass
+class Gradient:
+    g: Vector
+    quality: Quality
+    vectors: dict[str, Vector]  # what it learned of each variable
+    evaluations: int
+
+
+@dataclass
 class Accuracy:
-    """The level of differences in use, and what their last gradient showed."""
+    """The level of differences in use, and what the gradient at x showed."""
 
     variables: int  # that are not fixed
     level: Level
     quality: Quality = field(default_factory=Quality)
+    at_trial: Gradient | None = None  # only until the trial has been judged
+
+    def accept(self, near: Vicinity) -> None:
+        """A rejected trial may be anywhere, so only an accepted one has a say in the steps."""
+        if self.at_trial:
+            self.quality = self.at_trial.quality
+            near.vectors.setdefault("start", near.work.x.copy())
+            near.vectors |= self.at_trial.vectors
+        self.at_trial = None
 
     @property
     def cost(self) -> int:

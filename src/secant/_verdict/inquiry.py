@@ -73,7 +73,7 @@ class Inquiry:
             self.test = Test.KINK
             self.kink.begin(near, last_chance=self.last_chance or not near.tally.nit)
             return False
-        far_off = probe.pending and probe.shortfall > _FAR_OFF
+        far_off = probe.pending and (probe.weak or probe.shortfall > _FAR_OFF)
         suspect = (far_off or self.at_stall) and not probe.suffices(near)
         if suspect and self.may_change_units:
             self.test = Test.UNITS

@@ -54,16 +54,15 @@ class KinkTest:
     radius: float = 0.0
     gram: list[float] = field(default_factory=list)  # of the kept gradients, row by row
     weights: list[float] = field(default_factory=list)
-    steepest: float = 0.0  # the greatest squared norm of a sample
+    steepness: float = 0.0  # the squared norm of the gradient at x
     passed: bool = False
 
     def begin(self, near: Vicinity, *, last_chance: bool) -> None:
         """While the method may still get closer, the kink must be very close."""
         self.samples, self.gram, self.weights, self.passed = 0, [], [], False
-        self.steepest = 0.0
         moves = near.largest(lambda part: near.negligible(part, True) / _units(near, part))
         self.radius = moves * (NEAR / NEGLIGIBLE if last_chance else NEGLIGIBLE / NEAR)
-        self._keep(near, near.work.g)
+        self.steepness = self._keep(near, near.work.g)[0, 0]
 
     def place(self, near: Vicinity) -> None:
         def downhill(part: slice) -> Vector:
@@ -110,7 +109,7 @@ class KinkTest:
         gram = np.empty((count + 1, count + 1))
         gram[:count, :count] = np.reshape(self.gram, (count, count))
         gram[count] = gram[:, count] = np.sum(near.ranks.gather(row), axis=0)
-        self.gram, self.steepest = gram.ravel().tolist(), max(self.steepest, gram[-1, -1])
+        self.gram = gram.ravel().tolist()
         return gram
 
     def _merge(self, near: Vicinity) -> None:
@@ -132,7 +131,7 @@ class KinkTest:
 
         scale = near.work.point.g_unit
         squares = near.total(lambda part: (left(part) * _units(near, part) * scale) ** 2)
-        return squares <= NEGLIGIBLE**2 * self.steepest and not near.total(stuck)
+        return squares <= NEAR**2 * self.steepness and not near.total(stuck)
 
 
 def _units(near: Vicinity, part: slice) -> Vector | float:

@@ -18,6 +18,9 @@ from secant._verdict.vicinity import Vicinity
 
 # A response can cancel by chance, so variables that fail are moved again on their own.
 _MOST_ROUNDS = 3
+# So are those whose response is below this share of the largest. They may be in other units, and
+# what they showed may be the echo of another variable's move. That can take more rounds.
+_WEAK, _MOST_WEAK_ROUNDS = 1e-3, 8
 # After a value that is not finite, the moves shrink by this, down to negligible ones.
 _RETREAT = 0.1
 # f can place a minimiser no closer than about this share of a unit, the root of its precision.
@@ -69,6 +72,7 @@ class Probe:
     last_response: float = 0.0  # the same for the stage before, scaled to its own move
     noise: float = 0.0  # the largest in a component of g
     shortfall: float = 0.0  # the largest ratio of a pending slope to its response
+    weak: bool = False  # some variable's response was
     deaf: bool = False  # nothing responded to moves by size, so each variable's unit is taken as 1
     rounding_known: bool = False
     finding: Finding = Finding.MOVING
@@ -77,7 +81,7 @@ class Probe:
         self.enough, self.gtol, self.thorough = enough, gtol, thorough
         self.stage, self.rounds, self.reach = Stage.RESPONSE, 0, SHORT / NEGLIGIBLE
         self.response = self.noise = self.shortfall = 0.0
-        self.deaf, self.finding = False, Finding.MOVING
+        self.weak, self.deaf, self.finding = False, False, Finding.MOVING
         near.add("failures")
 
     def is_pending(self, near: Vicinity, part: slice) -> Vector:
@@ -88,7 +92,7 @@ class Probe:
         stage, x = self.stage, near.work.x
 
         def moves(part: slice) -> Vector:
-            downhill = -np.sign(near.slopes(part))
+            downhill = near.downhill(part)
             if stage >= Stage.UNSEEN:
                 d = downhill * _RELATIVE_MOVES[stage - Stage.UNSEEN] * abs(x[part])
                 same = np.float32(x[part] + d) == np.float32(x[part])
@@ -116,22 +120,31 @@ class Probe:
     # ---- The stages ----
 
     def _take_response(self, near: Vicinity, largest: float) -> bool:
+        work, failures = near.work, near.vectors["failures"]
+        strongest = near.largest(lambda part: self.is_pending(near, part) * near.strength(part))
+
         def shortfalls(part: slice) -> Vector:
+            """Also counts the failures."""
             slopes = near.slopes(part)
-            walled = near.room(part, -slopes) <= abs(near.work.x_trial[part] - near.work.x[part])
+            walled = near.room(part, -slopes) <= abs(work.x_trial[part] - work.x[part])
             open_ = self.is_pending(near, part) & (abs(slopes) > self.gtol) & ~walled
-            ratios = np.where(open_, abs(slopes / near.response(part)) * near.work.step.t, 0.0)
-            near.vectors["failures"][part] += ratios > 1
+            ratios = np.where(open_, abs(slopes / near.response(part)) * work.step.t, 0.0)
+            weak = open_ & (near.strength(part) < _WEAK * strongest)
+            failures[part] += (ratios > 1) | weak
+            self.weak |= bool(weak.any())
             return ratios
 
         self.response = max(self.response, largest / self.reach)
+        weak_before, self.weak = self.weak, False
         self.shortfall = near.largest(shortfalls)
-        self.rounds += 1
+        self.rounds, any_weak = self.rounds + 1, bool(work.largest(self.weak))
+        self.weak = weak_before or any_weak
         before, self.pending = self.pending, near.total(lambda part: self.is_pending(near, part))
         # Only from the second round on does a variable near zero get its longer move.
         self.deaf |= self.rounds > 1 and not (self.response or near.scales.given)
         hopeful = self.rounds == 1 or self.pending < before or self.deaf
-        if self.pending and self.rounds < _MOST_ROUNDS and hopeful:
+        most = _MOST_WEAK_ROUNDS if any_weak else _MOST_ROUNDS
+        if self.pending and self.rounds < most and hopeful:
             return False
         if not self.pending:
             finest = near.work.point.g_max <= _FINEST / NEGLIGIBLE * self.response
@@ -198,12 +211,18 @@ def step_shows_rest(near: Vicinity) -> bool:
 
     def in_negligible_moves(part: slice) -> Vector:
         moves = abs(work.x_trial[part] - work.x[part])
-        return np.where(moves, moves / near.negligible(part, True), 0.0)
+        return np.where(moves, moves / near.negligible(part), 0.0)
 
     if not (length := near.largest(in_negligible_moves)) <= reach:
         return False
     length, largest = max(length, 1.0), near.largest(lambda part: abs(near.response(part)))
     if work.point.g_max > largest * min(1 / length, _LEFT_BY_A_STEP):
         return False
-    gain = reach / length
-    return not near.total(lambda part: abs(near.slopes(part)) > gain * abs(near.response(part)))
+    strongest = near.largest(near.strength)
+
+    def unproven(part: slice) -> Vector:
+        slopes, weak = abs(near.slopes(part)), near.strength(part) < _WEAK * strongest
+        flags: Vector = slopes > np.where(weak, 0.0, reach / length * abs(near.response(part)))
+        return flags
+
+    return not near.total(unproven)

@@ -13,7 +13,7 @@ TRACE_FIELDS = [
     ("grad_norm", np.float64),
     ("step_norm", np.float64),
 ]
-TRACE_F = [name for name, _ in TRACE_FIELDS].index("fun")
+_TRACE_F, _TRACE_STEP = map([name for name, _ in TRACE_FIELDS].index, ("fun", "step_norm"))
 
 
 @dataclass(slots=True)
@@ -28,4 +28,8 @@ class Tally:
 
     @property
     def first_f(self) -> float:
-        return self.trace[TRACE_F]
+        return self.trace[_TRACE_F]
+
+    @property
+    def path_length(self) -> float:
+        return sum(self.trace[_TRACE_STEP :: len(TRACE_FIELDS)])

@@ -21,6 +21,8 @@ _LINEAR_SHARE = 1e-6
 # Moves grow by at most this in a round, for so many rounds, until none grows by more than chance
 # explains: this times √n.
 _MOST_GROWTH, _GROWING_ROUNDS, _CLOSE = 1e6, 8, 3.0
+# No move passes this many times the variable's size, or 1.
+_LONGEST = 1e12
 # A response that cancelled by chance makes its move too long. The last rounds only shorten.
 _SHORTENING_ROUNDS = 2
 # After a value that is not finite, all moves shrink by this.
@@ -45,7 +47,7 @@ class UnitsTest:
 
     def place(self, near: Vicinity) -> None:
         def moves(part: slice) -> Vector:
-            d = np.where(near.slopes(part) > 0, -1, 1) * near.vectors["moves"][part]
+            d = near.downhill(part) * near.vectors["moves"][part]
             blocked = near.room(part, d) < np.minimum(abs(d), near.room(part, -d))
             return np.where(blocked, -d, d)
 
@@ -80,6 +82,7 @@ class UnitsTest:
             costs = _costs(near, part)
             new = moves[part] * np.minimum(np.where(costs, np.sqrt(self.cost / costs), 1.0), most)
             new = np.minimum(new, self.cost / (_LINEAR_SHARE * abs(work.g[part])))
+            new = np.minimum(new, _LONGEST * np.maximum(abs(work.x[part]), 1.0))
             if work.lower is not None and work.upper is not None:
                 new = np.minimum(new, work.upper[part] - work.lower[part])
             growth = np.where(moves[part], new / moves[part], 1.0)

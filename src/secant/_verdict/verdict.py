@@ -14,7 +14,7 @@ from secant._verdict import units
 from secant._verdict.differences import Accuracy, Level
 from secant._verdict.inquiry import Inquiry, Test
 from secant._verdict.probe import Finding, step_shows_rest
-from secant._verdict.scales import EARLY_TRIALS, NEAR, NEGLIGIBLE, Scales
+from secant._verdict.scales import EARLY_TRIALS, NEAR, NEGLIGIBLE, SHORT, Scales
 from secant._verdict.status import SUCCESSES, Status
 from secant._verdict.tally import Tally
 from secant._verdict.vicinity import Vicinity
@@ -140,7 +140,9 @@ class Verdict:
     def measured_x(self) -> None:
         """f and g are known at x₀, or at x anew."""
         self.watch.renew()
-        self.watch.refused = []
+        self.watch.acquit()
+        if self.differences:
+            self.differences.accept(self.vicinity)
         if not self.tally.nit:
             self.watch.begin(self.work, self.dimension)
         self.phase = SEARCH
@@ -152,6 +154,8 @@ class Verdict:
         """Take an accepted step; return False if the method has stalled."""
         f, g_max, watch, work = self.point.f, self.point.g_max, self.watch, self.work
         self.decrease = earlier_f - f
+        if self.differences:
+            self.differences.accept(self.vicinity)
         self.scales.after_step(work)
         if self.tally.trials <= 1 + EARLY_TRIALS:
             self.scales.note_early_value(f)
@@ -178,6 +182,8 @@ class Verdict:
     def rejected(self) -> bool:
         """Take a trial that was not accepted; return False if the method has stalled."""
         hopeful = self.watch.rejected(self.work)
+        if self.differences:
+            self.differences.at_trial = None
         if self.tally.trials <= 1 + EARLY_TRIALS:
             self.scales.note_early_value(self.work.trial.f)
         if not self.tally.nit:
@@ -199,8 +205,7 @@ class Verdict:
         elif self._meets_ftol():
             self.status = Status.SMALL_DECREASE
         elif self.measures and self.differences:
-            if small and self._is_near():
-                self._meet_target()
+            self._consider_differences(self.differences, small)
         elif self.measures:
             self._consider_inquiry(small, just_moved)
 
@@ -229,7 +234,7 @@ class Verdict:
         elif not inquiry.is_due(tally.trials, g_max):
             return
         elif not tally.nit:  # x₀ may be the answer already
-            if self._is_near(scales.ahead * (1 if small else NEAR / NEGLIGIBLE)):
+            if self._is_near(scales.ahead[-1] * (1 if small else NEAR / NEGLIGIBLE)):
                 self._inquire(thorough=not small, at_stall=False)
         elif self.watch.idle > _IDLE + _IDLE_SHARE * tally.trials:
             self._inquire(thorough=True, at_stall=False)
@@ -243,6 +248,14 @@ class Verdict:
         f, decrease, ftol = self.point.f, self.decrease, self.limits.ftol
         size = max(abs(f), abs(f + decrease), 1.0)
         return bool(ftol) and decrease < INF and abs(decrease) <= ftol * size
+
+    def _consider_differences(self, accuracy: Accuracy, small: bool) -> None:
+        """They measure each variable's curvature as they go, so they need no probe."""
+        last = accuracy.level is Level.FOURTH
+        if last and accuracy.quality.at_rest and self.watch.idle > _IDLE:
+            self._end_by_differences(accuracy)
+        elif (small or not (last or self.tally.nit)) and self._is_near():
+            self._meet_target()
 
     def _meet_target(self) -> None:
         """The gradient is small enough, if it can be believed."""
@@ -270,13 +283,17 @@ class Verdict:
 
     def _remeasure(self) -> None:
         self.phase = Phase.REMEASURE
+        self.vicinity.drop("steps")  # each level fits its own
         self._derive_budget()  # a gradient now costs more
 
     def _inquire(self, *, thorough: bool, at_stall: bool) -> None:
         """The further the run may be from its end, the more it takes to call x the answer."""
         enough = Finding.NOISE
         if self._is_near():
-            enough = Finding.AT_REST if self.point.g_max <= self.target else Finding.FINEST
+            if self.point.g_max <= self.target:
+                enough = Finding.AT_REST
+            elif at_stall or not self.tally.nit:
+                enough = Finding.FINEST
         self._open_inquiry(at_stall)
         self.inquiry.begin(self.vicinity, enough, self.limits.gtol or 0.0, thorough=thorough)
 
@@ -303,7 +320,8 @@ class Verdict:
         inquiry, was_single = self.inquiry, self.scales.single
         over = inquiry.take(self.vicinity, self.dimension)
         if self.scales.single and not was_single:  # the method has mistaken noise for f
-            self.watch.restarted, self.watch.wrong_ratio, self.watch.refused = False, 0.0, []
+            self.watch.restarted = False
+            self.watch.acquit()
         if not over:
             return False
         inquiry.end(self.vicinity)
@@ -314,7 +332,10 @@ class Verdict:
             self.status = Status.CONVERGED if small else Status.WORKING_PRECISION
             return False
         if inquiry.units.changed:
-            self.scales.forget()
+            if inquiry.surveying and not inquiry.at_stall:
+                self.scales.after_new_units(self.tally.nit)
+            else:
+                self.scales.forget()
             return self._restart()
         if not inquiry.at_stall:
             self.watch.rejections = 0
@@ -359,6 +380,22 @@ class Verdict:
         self.watch.renew()
         self.watch.restarted = True
         return True
+
+    # ---- The answer ----
+
+    def answer(self) -> tuple[Status, bool]:
+        """The status to report, and whether it is of the best point rather than of x.
+
+        A success belongs to x, unless x is x₀ in all but rounding, and that made f higher.
+        """
+        best, status = self.work.best, self.status
+        if not best.apart or status not in SUCCESSES:
+            return status, best.apart
+        worse = self.measures and self.point.f > best.first_f
+        if not (worse and self._is_near(NEAR / SHORT * self.tally.path_length)):
+            return status, False
+        met = status is not Status.CONVERGED or best.g_max <= self.target
+        return status if met else Status.WORKING_PRECISION, True
 
     # ---- For a run that a checkpoint holds ----
 

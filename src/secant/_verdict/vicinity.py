@@ -87,6 +87,10 @@ class Vicinity:
         crosses = (work.l1[part] > 0) & (np.sign(x) == -np.sign(direction))
         return np.where(crosses, np.minimum(room, abs(x)), room)
 
+    def downhill(self, part: slice) -> Vector:
+        """The sign of each variable's move. One without a slope goes up, unless it is held."""
+        return np.where(self.slopes(part) > 0, -1.0, 1.0)
+
     def given_units(self, part: slice) -> Vector | None:
         units = self.work.history.units
         return units[part] if units is not None and self.scales.given else None
@@ -117,3 +121,8 @@ class Vicinity:
 
     def response(self, part: slice) -> Vector:
         return self.work.g_trial[part] - self.work.g[part]
+
+    def strength(self, part: slice) -> Vector:
+        """The size of the response, in the units that the run works in."""
+        units = self.work.history.units
+        return abs(self.response(part)) * (1.0 if units is None else units[part])

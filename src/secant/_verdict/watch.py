@@ -71,11 +71,16 @@ class Watch:
         """A restart, or a better gradient, deserves new patience."""
         self.patience, self.rejections, self.ratio = _PATIENCE, 0, 0.0
 
+    def acquit(self) -> None:
+        """What was rejected, and why, says nothing now that f or g is seen otherwise."""
+        self.wrong_ratio, self.refused = 0.0, []
+
     def forget(self) -> None:
         """Drop the evidence, which was about another gradient."""
         self.f_mark = self.g_mark = math.inf
         self.restarted = self.surveyed = self.saw_minus_infinity = False
-        self.wrong_ratio, self.idle, self.refused = 0.0, 0, []
+        self.idle = 0
+        self.acquit()
 
     def progressed(self, work: Workspace, f: float, g_max: float, trials: int) -> bool:
         """Note an accepted step, after so many trials in all; return whether it is progress."""
@@ -121,6 +126,7 @@ class Watch:
         self.refused = [*self.refused[1 - _REMEMBERED :], step.mark]
         ratio = (trial.f - work.point.f) / step.slope
         steady = abs(ratio - self.ratio) < _RATIO_TOLERANCE * abs(self.ratio)
+        had_held = self.rejections > 1 and self.ratio_trials >= _RATIO_TRIALS
         if self.rejections == 1 or not steady:
             self.ratio, self.ratio_trials = ratio, 0
             self.ratio_slope, self.ratio_distance = step.slope, step.distance
@@ -129,7 +135,8 @@ class Watch:
             margin = _WRONG_RATIO * (1 + 0.5 * abs(ratio))
             explained = ratio > trial.slope / step.slope - margin
             self.wrong_ratio, self.wrong_distance = 0.0 if explained else ratio, self.ratio_distance
-        if self.wrong_ratio and (not steady or self.ratio_slope < _LONG_ENOUGH * step.slope):
+        over = not steady or self.ratio_slope < _LONG_ENOUGH * step.slope
+        if self.wrong_ratio and had_held and over:
             return False
         return self.patience > 0 and self.rejections < self.most_trials
 

@@ -1,0 +1,202 @@
+"""The evaluations for one gradient by differences, with steps that are fitted to f.
+
+A step starts short, and grows only until f's response rises clear of f's noise. So it does not
+depend on where x has its origin. It shrinks where f leaves the polynomial that the formula assumes.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from secant._base.arrays import Vector
+from secant._run.stencils import NOISE_PLACES, Section, noise_along, stencil
+from secant._verdict.differences import Level
+from secant._verdict.vicinity import Vicinity, scatter
+
+# At each level, a first step is this power of the machine epsilon, in the variable's unit.
+_POWERS = 1 / 2, 1 / 3, 1 / 4
+# No step is shorter than this many roundings of its variable, or than this, lest it underflow.
+_LEAST_ROUNDINGS, _LEAST_SIZE = 16.0, 1e-290
+# Two values of f that are this many epsilons apart may differ by rounding alone.
+_ROUNDING = 2.0
+# A response is clear at this many times the noise. One that is not is raised to the next two:
+# the first for a bend, and the second for a slope.
+CLEAR, _AMPLE_BEND, _AMPLE_SLOPE = 1e4, 1e5, 1e7
+# A step changes by at most this factor at once, at each level, and at most so many times.
+_MOST_CHANGE, _MOST_FITS = (1e4, 1e3, 1e2), 6
+# A step is too long if f leaves a cubic by this share of its response, and by this many noises.
+_ROUGH, _BEYOND_NOISE = 1e-2, 30.0
+# The longest step is that for a unit of |x|, or 1; at the last level, this many times that.
+_LONGEST = 1e10
+# Noise is sampled at this share of a unit, and closer or further apart by this if need be.
+_NOISE_SPACING, _SPREAD = 1e-6, 100.0
+# What grows by the second factor when the spacing grows by the first is f's shape, and no noise.
+_WIDER, _SHAPE_GROWTH = 3.0, 20.0
+# Noise between these shares of |f| is that of single precision.
+SINGLE_NOISE = 1e-9, 1e-5
+
+Values = Callable[[Iterator[Vector]], Iterable[float]]
+
+
+@dataclass
+class Fit:
+    """What the samples show about one variable."""
+
+    shape: Section
+    stationary: float  # the nearest slope at which the variable has no reason to move
+    push: float  # the change in f over a step, by the slope that moves it or holds it
+
+    @property
+    def signal(self) -> float:
+        return max(self.shape.bend, self.push)
+
+
+class Sampling:
+    """`run` fills `noise`, `fits` and `steps`."""
+
+    def __init__(
+        self,
+        values: Values,
+        near: Vicinity,
+        box: tuple[Vector, Vector],
+        x: Vector,
+        f: float,
+        level: Level,
+        spare: float,
+    ) -> None:
+        self.values, self.l1, (self.lower, self.upper) = values, near.work.l1, box
+        self.x, self.f, self.level = x, f, level
+        self.spare, self.spent, self.cut_short = spare, 0, False
+        epsilon = near.work.point.epsilon
+        self.share, self.noise = epsilon ** _POWERS[level], _ROUNDING * epsilon * abs(f)
+        self.least = np.maximum(_LEAST_ROUNDINGS * epsilon * abs(x), _LEAST_SIZE)
+        self.first = "steps" not in near.vectors
+        steps = self.share * self._units(near) if self.first else near.vectors["steps"]
+        self.steps: Vector = np.maximum(steps, self.least)
+        self.fits: dict[int, Fit] = {}
+
+    def _units(self, near: Vicinity) -> Vector:
+        """A variable's unit is 1, or its size here or at x₀ if both are less. Zero is no size."""
+        if (given := near.given_units(slice(None))) is not None:
+            return given
+        start = abs(near.vectors.get("start", self.x))
+        sizes = np.where(start < _LEAST_SIZE, self.upper - self.lower, np.maximum(start, abs(self.x)))
+        units: Vector = np.minimum(sizes, 1.0)
+        return units
+
+    def run(self, given_steps: Vector | None) -> None:
+        free = np.flatnonzero(self.lower < self.upper).tolist()
+        if self.level is Level.FOURTH and free:
+            self._measure_noise()
+        if given_steps is not None:
+            self.steps = np.where(self.x + given_steps == self.x, self.steps, given_steps)
+        self._sample(free)
+        # Near a minimiser a forward difference is small anyway, so only the first one is fitted.
+        if given_steps is None and (self.first or self.level is not Level.FORWARD):
+            self._fit_steps(free)
+
+    def _affords(self, count: int) -> bool:
+        self.cut_short |= count > self.spare
+        self.spare -= count
+        return not self.cut_short
+
+    def _values(self, points: Iterator[Vector]) -> list[float]:
+        values = list(self.values(points))
+        self.spent += len(values)
+        return values
+
+    # ---- The noise in f ----
+
+    def _measure_noise(self) -> None:
+        spacing = _NOISE_SPACING
+        noise, repeats = self._sample_noise(spacing)
+        for _ in range(_MOST_FITS):
+            if repeats or noise <= _BEYOND_NOISE * self.noise:
+                break
+            wider = self._sample_noise(_WIDER * spacing)[0]
+            if wider < _SHAPE_GROWTH * noise:
+                noise = max(noise, wider / _WIDER)
+                break
+            spacing /= _SPREAD
+            noise = self._sample_noise(spacing)[0]
+        while repeats and spacing < 1 / _SPREAD:
+            spacing *= _SPREAD
+            noise, repeats = self._sample_noise(spacing)
+        self.noise = max(self.noise, noise if math.isfinite(noise) else 0.0)
+
+    def _sample_noise(self, spacing: float) -> tuple[float, bool]:
+        if not self._affords(NOISE_PLACES.size - 1):
+            return 0.0, False
+        x, above, below = self.x, self.upper - self.x, self.x - self.lower
+        step = np.maximum(spacing * self.steps / self.share, self.least) * scatter(0, x.size, 0)
+        step = np.minimum(step, np.maximum(above, below) / NOISE_PLACES[-1])
+        step = np.where(above >= below, step, -step)
+        line = (np.clip(x + place * step, self.lower, self.upper) for place in NOISE_PLACES[1:])
+        return noise_along([self.f, *self._values(line)])
+
+    # ---- The slopes ----
+
+    def _fit_steps(self, unsure: list[int]) -> None:
+        steps, reach = self.steps, _LONGEST if self.level is Level.FOURTH else 1.0
+        longest = np.maximum(np.maximum(abs(self.x), 1.0) * self.share * reach, steps)
+        for fitted in range(_MOST_FITS):
+            wanted = {}
+            for i in unsure:
+                factor = self._factor(i, begun=fitted > 0)
+                step = max(min(steps[i] * factor, longest[i]), self.least[i])
+                has_room = self.fits[i].shape.step > 0.5 * steps[i] or step < steps[i]
+                if has_room and not 0.5 < step / steps[i] < 2:
+                    wanted[i] = step
+            if not (wanted and self._affords(self.level.order * len(wanted))):
+                return
+            for i, step in wanted.items():
+                longest[i] = step if step < steps[i] else longest[i]  # or it could swing back
+                steps[i] = step
+            self._sample(unsure := list(wanted))
+
+    def _factor(self, i: int, *, begun: bool) -> float:
+        """By which a step should change. Once it has begun to grow, it goes on until ample."""
+        fit, noise, most = self.fits[i], self.noise, _MOST_CHANGE[self.level]
+        shape, limit = fit.shape, most
+        if self.level is Level.FOURTH:
+            guessed = abs(self.x[i]) < self.steps[i]
+            if not shape.whole or (guessed and shape.bend > abs(self.f) > 0):
+                return 1 / most  # it reaches past f's domain, or its bend drowns its slope
+            if shape.roughness > _BEYOND_NOISE * noise:
+                limit = min(math.sqrt(_ROUGH * fit.signal / shape.roughness), most)
+        if limit < 1:
+            return max(0.5 * limit, 1 / most)
+        if not (begun or fit.signal <= CLEAR * noise):
+            return 1.0
+        by_bend = math.sqrt(_AMPLE_BEND * noise / shape.bend) if shape.bend else most
+        by_slope = _AMPLE_SLOPE * noise / fit.push if fit.push else most
+        return max(min(by_bend, by_slope, limit), 1.0)
+
+    def _sample(self, indices: list[int]) -> None:
+        x, order = self.x, self.level.order
+        columns = (column[indices].tolist() for column in (x, self.steps, self.lower, self.upper))
+        stencils = [stencil(order, *row) for row in zip(*columns, strict=True)]
+        values = iter(self._values(_points(x, indices, stencils)))
+        for i, samples in zip(indices, stencils, strict=True):
+            rises = {sample - float(x[i]): next(values) - self.f for sample in samples}
+            self.fits[i] = self._judge(i, Section.through(rises))
+
+    def _judge(self, i: int, shape: Section) -> Fit:
+        x, slope = float(self.x[i]), shape.slope
+        l1 = 0.0 if self.l1 is None else float(self.l1[i])
+        stationary = -math.copysign(l1, x) if x else min(max(slope, -l1), l1)
+        push = abs(slope - stationary) if x or abs(slope) > l1 else max(l1 - abs(slope), abs(slope))
+        held = x == (self.lower[i] if slope > stationary else self.upper[i])
+        return Fit(shape, slope if held else stationary, push * shape.step)
+
+
+def _points(x: Vector, indices: list[int], stencils: list[list[float]]) -> Iterator[Vector]:
+    for i, samples in zip(indices, stencils, strict=True):
+        for sample in samples:
+            point = x.copy()
+            point[i] = sample
+            yield point
