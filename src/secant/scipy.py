@@ -3,12 +3,14 @@
     scipy.optimize.minimize(f, x0, method=secant.scipy.lbfgsb)
     secant.scipy.fmin_l_bfgs_b(f, x0)
 
-An option that is passed means what it means in SciPy. One that is left out takes Secant's default.
+An option that is passed means what it means in SciPy. One that is left out takes Secant's default,
+but for the `ftol` on which a caller with a `gtol` may rely.
 """
 
 from __future__ import annotations
 
 import contextlib
+import functools
 import inspect
 import math
 import multiprocessing
@@ -22,10 +24,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 from scipy.sparse.linalg import LinearOperator
 
-from secant import InverseHessian, Result, Snapshot, Status
+from secant import Bounds, InverseHessian, Result, Snapshot, Status
 from secant._api.minimize import drive
-from secant._base.arrays import Vector, as_real_array
+from secant._base.arrays import Vector, as_point, as_real_array, is_single
 from secant._base.checks import at_least_zero, callable_or_none, real_number, whole_number
+from secant._inputs.bounds import read_sides
 from secant._inputs.limits import DEFAULT_MAX_EVALUATIONS, Limits
 from secant._run.objective import DifferenceOptions, Objective
 from secant._run.setup import Surroundings, start_run
@@ -33,6 +36,7 @@ from secant._run.setup import Surroundings, start_run
 __all__ = ["fmin_l_bfgs_b", "lbfgsb"]
 
 _STOPPED = 99
+_SCIPY_FTOL = 1e7 * sys.float_info.epsilon
 # Programs match on SciPy's messages, so the endings that it shares with us keep its words.
 _ENDINGS = {
     Status.CONVERGED: (0, "CONVERGENCE: NORM OF PROJECTED GRADIENT <= PGTOL"),
@@ -77,11 +81,12 @@ def lbfgsb(
     maxcor
         The number of pairs kept.
     ftol
-        Stop once a step lowers f by at most ftol·max(|f|, 1). Off by default.
+        Stop once a step lowers f by at most ftol·max(|f|, 1). If it is left out and `gtol` is
+        given, SciPy's default ends a run only where `gtol` proves out of reach.
     gtol
-        The max-norm of the projected gradient to reach; by default 1e-5·min(1, its first value).
+        The max-norm of the projected gradient to reach; by default that of `secant.minimize`.
     eps, finite_diff_rel_step
-        The absolute or the relative step of finite differences; by default it is scaled to x.
+        The absolute or the relative step of finite differences; by default it is fitted to f.
     maxfun, maxiter
         Limits that are never exceeded; by default 15,000 evaluations.
     maxls
@@ -103,9 +108,20 @@ def lbfgsb(
     trials = math.inf if maxls is None else whole_number("maxls", maxls, 1)
     observer = None if callback is None else _Observer(callback)
     fun, jac = _rejoin(fun, jac)
+    if single := is_single(x0):
+        fun, jac = _InSingle(fun), _InSingle(jac) if callable(jac) else jac
     with _open_map(workers if jac is None else None) as mapper:
         jac = DifferenceOptions(eps, finite_diff_rel_step, mapper) if jac is None else jac
-        result = _solve(Objective(fun, args, jac), x0, bounds, memory, limits, trials, observer)
+        objective, box = Objective(fun, args, jac), _box(bounds, x0)
+        run = start_run(x0, limits, Surroundings(observer), memory=memory, bounds=box)
+        run.verdict.cap_searches(trials)
+        if single:
+            run.verdict.note_type(x0)
+        if ftol is None and gtol is not None:
+            run.verdict.allow_small_decrease(_SCIPY_FTOL)
+        result = drive(run, objective.bind(run, budget_name="maxfun"))
+    if objective.differences:  # none can be taken along a fixed variable, and SciPy says so
+        result.jac.flat[objective.differences.lower == objective.differences.upper] = math.nan
     return _translate(result, stopped=observer is not None and observer.stopped)
 
 
@@ -136,7 +152,7 @@ def fmin_l_bfgs_b(
     """
     result = lbfgsb(
         func,
-        as_real_array("x0", x0).ravel(),
+        as_real_array("x0", x0).ravel().astype(np.float32 if is_single(x0) else np.float64),
         () if args is None else tuple(args),
         jac=None if approx_grad else True if fprime is None else fprime,
         bounds=bounds,
@@ -186,8 +202,8 @@ def _rejoin(fun: Any, jac: Any) -> tuple[Any, Any]:
     split = type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun
     if split and hasattr(fun, "fun"):
         fun, jac = fun.fun, True
-    if jac is not True:
-        return fun, jac
+    if not (isinstance(jac, (bool, np.bool_)) and jac):
+        return fun, jac if callable(jac) or isinstance(jac, str) else None
 
     def pair(x: Vector, *args: Any) -> Any:
         answer = fun(x, *args)
@@ -231,23 +247,25 @@ class _Observer:
             raise
 
 
-def _solve(
-    objective: Objective,
-    x0: ArrayLike,
-    bounds: Any,
-    memory: int | None,
-    limits: Limits,
-    trials: float,
-    observer: _Observer | None,
-) -> Result:
-    """`secant.minimize`, which has no cap on the trials of a search."""
-    bounds = list(bounds) if isinstance(bounds, tuple) else bounds  # in SciPy, always pairs
-    run = start_run(x0, limits, Surroundings(observer), memory=memory, bounds=bounds)
-    run.verdict.cap_searches(trials)
-    result = drive(run, objective.bind(run, budget_name="maxfun"))
-    if objective.differences:  # none can be taken along a fixed variable, and SciPy says so
-        result.jac.flat[objective.differences.lower == objective.differences.upper] = math.nan
-    return result
+def _box(bounds: Any, x0: ArrayLike) -> Bounds | None:
+    """A None that has been through an array is NaN."""
+    if bounds is None:
+        return None
+    pairs = list(bounds) if isinstance(bounds, tuple) else bounds  # in SciPy, always pairs
+    lower, upper = read_sides(pairs, as_point("x0", x0).shape)
+    return Bounds(np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper))
+
+
+class _InSingle:
+    """Gives a function float32, as SciPy does for a float32 x0. A pool can pickle it."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    def __call__(self, x: Vector, *args: Any) -> Any:
+        with np.errstate(over="ignore"):
+            x = x.astype(np.float32)
+        return self.function(x, *args)
 
 
 class _InverseHessianOperator(LinearOperator):  # type: ignore[misc]
@@ -260,6 +278,31 @@ class _InverseHessianOperator(LinearOperator):  # type: ignore[misc]
 
     def _adjoint(self) -> _InverseHessianOperator:
         return self
+
+    @functools.cached_property
+    def _pairs(self) -> tuple[Vector, Vector]:
+        return self._inverse._pairs()
+
+    @property
+    def sk(self) -> Vector:
+        """The stored steps, a row for each, oldest first."""
+        return self._pairs[0]
+
+    @property
+    def yk(self) -> Vector:
+        """The changes in the gradient that go with them."""
+        return self._pairs[1]
+
+    @property
+    def rho(self) -> Vector:
+        """1/sᵀy for each pair."""
+        rho: Vector = 1 / np.einsum("ij,ij->i", *self._pairs)
+        return rho
+
+    @property
+    def n_corrs(self) -> int:
+        """The number of pairs."""
+        return len(self.sk)
 
     def todense(self) -> Vector:
         """The n × n matrix."""

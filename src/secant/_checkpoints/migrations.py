@@ -65,9 +65,9 @@ def _differences_of_1(old: dict[str, Any] | None) -> dict[str, Any] | None:
     """The three levels of the fourth order become one."""
     if old is None:
         return None
-    flags = dict.fromkeys(("coarse", "at_rest", "cut_short"), False)
+    flags = dict.fromkeys(("coarse", "at_rest", "lost", "cut_short"), False)
     quality = _take(old["quality"], "error unresolved") | flags | {"bias": 0}
-    return {"level": min(old["level"], 2), "quality": quality}
+    return {"level": min(old["level"], 2), "doubt": 0, "quality": quality}
 
 
 def _from_1_to_2(old: Contents) -> Contents:

@@ -187,7 +187,8 @@ _VERSION_2 = {
     "differences": Maybe(
         {
             "level": int,
-            "quality": _floats("error bias") | _flags("coarse unresolved at_rest cut_short"),
+            "doubt": float,
+            "quality": _floats("error bias") | _flags("coarse unresolved at_rest lost cut_short"),
         }
     ),
     "workspace": {

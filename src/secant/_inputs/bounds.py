@@ -56,16 +56,22 @@ def _split_pairs(bounds: Any, n: int) -> tuple[Any, Any]:
     return [number(low) for low, _ in pairs], [number(high) for _, high in pairs]
 
 
-def read_bounds(bounds: Any, shape: Shape) -> tuple[Vector, Vector] | None:
-    """Flat lower and upper bounds, or None if none is finite."""
-    if bounds is None:
-        return None
+def read_sides(bounds: Any, shape: Shape) -> tuple[Vector, Vector]:
+    """Flat lower and upper bounds, unchecked."""
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         low, high = bounds.lb, bounds.ub
     else:
         low, high = _split_pairs(bounds, math.prod(shape))
     lower = _side("the lower side of bounds", low, -math.inf, shape)
     upper = _side("the upper side of bounds", high, math.inf, shape)
+    return lower, upper
+
+
+def read_bounds(bounds: Any, shape: Shape) -> tuple[Vector, Vector] | None:
+    """Flat lower and upper bounds, or None if none is finite."""
+    if bounds is None:
+        return None
+    lower, upper = read_sides(bounds, shape)
     for fault, flags in (
         ("hold NaN", np.isnan(lower) | np.isnan(upper)),
         ("are crossed", lower > upper),

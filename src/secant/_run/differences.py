@@ -83,6 +83,7 @@ class Differences:
             coarse=bool(coarse or not signals.any()),
             unresolved=bool((unresolved & ~ignored).any()),
             at_rest=bool(at_rest.all()),
+            lost=bool((walled | (abs(excess) <= _OVER_ERROR * errors)).all()),
             cut_short=sampling.cut_short,
         )
         # In these units each curvature is the same, and Newton's step has length 1.

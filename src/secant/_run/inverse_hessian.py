@@ -78,6 +78,13 @@ class InverseHessian:
             raise RuntimeError("a hess_inv that is spread over ranks has no dense form")
         return self @ np.eye(self.shape[0])
 
+    def _pairs(self) -> tuple[Vector, Vector]:
+        """S and Y, a row for each pair with positive curvature, oldest first."""
+        history = self._current_history()
+        pairs = [history.pair(i) for i, sy in enumerate(history.pair_curvatures()) if sy > 0]
+        s, y = np.reshape(pairs, (len(pairs), 2, history.n)).transpose(1, 0, 2)
+        return s, y
+
     def __repr__(self) -> str:
         return f"<{self.shape[0]}×{self.shape[1]} inverse Hessian operator>"
 

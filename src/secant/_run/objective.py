@@ -66,6 +66,7 @@ class Objective:
     """`fun`, `args` and `jac`, checked."""
 
     def __init__(self, fun: Any, args: Any, jac: Any) -> None:
+        jac = bool(jac) if isinstance(jac, np.bool_) else jac
         self.fun, self.jac = fun, jac
         self.args = args if isinstance(args, tuple) else (args,)
         self.compiled = None

@@ -19,6 +19,8 @@ from secant._verdict.vicinity import Vicinity, scatter
 
 # At each level, a first step is this power of the machine epsilon, in the variable's unit.
 _POWERS = 1 / 2, 1 / 3, 1 / 4
+# The unit of a variable at zero. The last level starts short: it can mend that, but not the reverse.
+_UNITS_AT_ZERO = 1.0, 1.0, 1e-6
 # No step is shorter than this many roundings of its variable, or than this, lest it underflow.
 _LEAST_ROUNDINGS, _LEAST_SIZE = 16.0, 1e-290
 # Two values of f that are this many epsilons apart may differ by rounding alone.
@@ -80,12 +82,12 @@ class Sampling:
         self.fits: dict[int, Fit] = {}
 
     def _units(self, near: Vicinity) -> Vector:
-        """A variable's unit is 1, or its size here or at x₀ if both are less. Zero is no size."""
+        """A variable's unit is 1, or its size if that is less. Zero is no size."""
         if (given := near.given_units(slice(None))) is not None:
             return given
-        start = abs(near.vectors.get("start", self.x))
-        sizes = np.where(start < _LEAST_SIZE, self.upper - self.lower, np.maximum(start, abs(self.x)))
-        units: Vector = np.minimum(sizes, 1.0)
+        sizes = np.maximum(abs(self.x), abs(near.vectors.get("start", self.x)))
+        at_zero = np.minimum(self.upper - self.lower, _UNITS_AT_ZERO[self.level])
+        units: Vector = np.minimum(np.where(sizes < _LEAST_SIZE, at_zero, sizes), 1.0)
         return units
 
     def run(self, given_steps: Vector | None) -> None:
@@ -123,7 +125,8 @@ class Sampling:
                 break
             spacing /= _SPREAD
             noise = self._sample_noise(spacing)[0]
-        while repeats and spacing < 1 / _SPREAD:
+        widest = np.maximum(abs(self.x), 1.0) / _SPREAD * self.share / self.steps
+        while repeats and (spacing * _SPREAD <= widest).all():
             spacing *= _SPREAD
             noise, repeats = self._sample_noise(spacing)
         self.noise = max(self.noise, noise if math.isfinite(noise) else 0.0)
@@ -163,9 +166,8 @@ class Sampling:
         fit, noise, most = self.fits[i], self.noise, _MOST_CHANGE[self.level]
         shape, limit = fit.shape, most
         if self.level is Level.FOURTH:
-            guessed = abs(self.x[i]) < self.steps[i]
-            if not shape.whole or (guessed and shape.bend > abs(self.f) > 0):
-                return 1 / most  # it reaches past f's domain, or its bend drowns its slope
+            if not shape.whole:  # it reaches past f's domain
+                return 1 / most
             if shape.roughness > _BEYOND_NOISE * noise:
                 limit = min(math.sqrt(_ROUGH * fit.signal / shape.roughness), most)
         if limit < 1:

@@ -11,6 +11,8 @@ from secant._verdict.vicinity import Vicinity
 
 # Forward differences misplace a minimiser by about their own step. A run's steps must dwarf it.
 _LEAST_STEP_OVER_BIAS = 100.0
+# A poor gradient shows in rejected trials. So many, less this for each step, end its level.
+_MOST_DOUBT, _TRUST_PER_STEP = 12.0, 0.5
 
 
 class Level(enum.IntEnum):
@@ -35,6 +37,7 @@ class Quality:
     coarse: bool = False  # f has less than double precision
     unresolved: bool = False  # for some variable, noise hides the shape of f
     at_rest: bool = False  # no variable is further from its own minimiser than is negligible
+    lost: bool = False  # every slope is within a few times its error
     cut_short: bool = False  # the limit on evaluations left a step unfitted
 
 
@@ -53,6 +56,7 @@ class Accuracy:
     variables: int  # that are not fixed
     level: Level
     quality: Quality = field(default_factory=Quality)
+    doubt: float = 0.0  # rises with each rejected trial, and falls with each accepted one
     at_trial: Gradient | None = None  # only until the trial has been judged
 
     def accept(self, near: Vicinity) -> None:
@@ -61,7 +65,12 @@ class Accuracy:
             self.quality = self.at_trial.quality
             near.vectors.setdefault("start", near.work.x.copy())
             near.vectors |= self.at_trial.vectors
-        self.at_trial = None
+        self.at_trial, self.doubt = None, max(self.doubt - _TRUST_PER_STEP, 0.0)
+
+    def reject(self) -> bool:
+        """Return whether this level is still worth going on with."""
+        self.at_trial, self.doubt = None, self.doubt + 1
+        return self.doubt < _MOST_DOUBT or self.level is Level.FOURTH
 
     @property
     def cost(self) -> int:
@@ -74,7 +83,7 @@ class Accuracy:
             return False
         # In single precision, a central difference's truncation error would hide the target.
         skip = self.level is Level.CENTRAL or self.quality.coarse
-        self.level = Level.FOURTH if skip else Level.CENTRAL
+        self.level, self.doubt = Level.FOURTH if skip else Level.CENTRAL, 0.0
         return True
 
     def outgrown(self, step: Step) -> bool:

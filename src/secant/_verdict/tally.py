@@ -13,7 +13,7 @@ TRACE_FIELDS = [
     ("grad_norm", np.float64),
     ("step_norm", np.float64),
 ]
-_TRACE_F, _TRACE_STEP = map([name for name, _ in TRACE_FIELDS].index, ("fun", "step_norm"))
+_COLUMNS = {name: column for column, (name, _) in enumerate(TRACE_FIELDS)}
 
 
 @dataclass(slots=True)
@@ -28,8 +28,13 @@ class Tally:
 
     @property
     def first_f(self) -> float:
-        return self.trace[_TRACE_F]
+        return self.trace[_COLUMNS["fun"]]
 
     @property
     def path_length(self) -> float:
-        return sum(self.trace[_TRACE_STEP :: len(TRACE_FIELDS)])
+        return sum(self.latest("step_norm", self.nit))
+
+    def latest(self, name: str, rows: int) -> list[float]:
+        """The end of a column of the trace."""
+        start = max(len(self.trace) - rows * len(TRACE_FIELDS), 0)
+        return self.trace[start + _COLUMNS[name] :: len(TRACE_FIELDS)]

@@ -13,6 +13,7 @@ from secant._inputs.limits import DEFAULT_GTOL, Limits
 from secant._verdict import units
 from secant._verdict.differences import Accuracy, Level
 from secant._verdict.inquiry import Inquiry, Test
+from secant._verdict.leniency import Leniency
 from secant._verdict.probe import Finding, step_shows_rest
 from secant._verdict.scales import EARLY_TRIALS, NEAR, NEGLIGIBLE, SHORT, Scales
 from secant._verdict.status import SUCCESSES, Status
@@ -27,6 +28,7 @@ _PROVISIONAL = (
     Status.CONVERGED, Status.SMALL_DECREASE, Status.CALLBACK,
     Status.MAX_ITERATIONS, Status.MAX_EVALUATIONS, Status.MAX_TIME,
 )  # fmt: skip
+_OUT_OF_REACH = Status.STALLED, Status.MAX_ITERATIONS, Status.MAX_EVALUATIONS
 # Without a gtol, x is examined after so many trials without progress, and this share of all.
 _IDLE, _IDLE_SHARE = 6, 0.1
 # A run that needs its learned diagonal has its units measured at this trial, and at multiples.
@@ -63,6 +65,7 @@ class Verdict:
         self.vicinity = Vicinity(work, ranks, self.scales, tally)
         self.differences: Accuracy | None = None
         self.finds_units = finds_units  # the method lets it change the variables' units
+        self.leniency: Leniency | None = None
         self.next_survey = _FIRST_SURVEY
         self.deadline = 0.0 if limits.max_time is None else time.monotonic() + limits.max_time
         self.last_iteration = INF if limits.max_iterations is None else limits.max_iterations
@@ -78,6 +81,10 @@ class Verdict:
 
     def cap_searches(self, trials: float) -> None:
         self.watch.most_trials = trials
+
+    def allow_small_decrease(self, ftol: float) -> None:
+        """As an ending, where the gradient test proves out of reach."""
+        self.leniency = Leniency(ftol)
 
     def _derive_budget(self) -> None:
         # The greatest count at which one more trial, with its gradient, is within the limit.
@@ -172,6 +179,11 @@ class Verdict:
                 self._follow_tail()
             if not self._is_searching():
                 return True
+        if leniency := self.leniency:
+            leniency.note_trial(work, earlier_f, self.tally.nit)
+            if leniency.ends(self._is_within(leniency.ftol), self.tally.latest("grad_norm", 20), self.tally.nit):
+                self.status = Status.SMALL_DECREASE
+                return True
         if f < watch.runaway_f and self.step.origin_norm > watch.runaway_norm:
             self.status = Status.UNBOUNDED
             return True
@@ -183,9 +195,11 @@ class Verdict:
         """Take a trial that was not accepted; return False if the method has stalled."""
         hopeful = self.watch.rejected(self.work)
         if self.differences:
-            self.differences.at_trial = None
+            hopeful &= self.differences.reject()
         if self.tally.trials <= 1 + EARLY_TRIALS:
             self.scales.note_early_value(self.work.trial.f)
+        if self.leniency:
+            self.leniency.note_trial(self.work, self.point.f, self.tally.nit)
         if not self.tally.nit:
             self.scales.after_first_trial(self.work)
             if hopeful and self.measures:
@@ -202,7 +216,7 @@ class Verdict:
         point, small = self.point, self.point.g_max <= self.target
         if small and not (self.measures and point.g_max):
             self._meet_target()
-        elif self._meets_ftol():
+        elif self._is_within(self.limits.ftol):
             self.status = Status.SMALL_DECREASE
         elif self.measures and self.differences:
             self._consider_differences(self.differences, small)
@@ -244,15 +258,15 @@ class Verdict:
             else:
                 self._inquire(thorough=not small, at_stall=False)
 
-    def _meets_ftol(self) -> bool:
-        f, decrease, ftol = self.point.f, self.decrease, self.limits.ftol
+    def _is_within(self, ftol: float) -> bool:
+        f, decrease = self.point.f, self.decrease
         size = max(abs(f), abs(f + decrease), 1.0)
         return bool(ftol) and decrease < INF and abs(decrease) <= ftol * size
 
     def _consider_differences(self, accuracy: Accuracy, small: bool) -> None:
         """They measure each variable's curvature as they go, so they need no probe."""
         last = accuracy.level is Level.FOURTH
-        if last and accuracy.quality.at_rest and self.watch.idle > _IDLE:
+        if last and self.watch.idle > _IDLE and self._rests(accuracy):
             self._end_by_differences(accuracy)
         elif (small or not (last or self.tally.nit)) and self._is_near():
             self._meet_target()
@@ -270,11 +284,14 @@ class Verdict:
         elif accuracy.quality.at_rest or not self.measures or not self.point.g_max:
             self._end_by_differences(accuracy)
 
+    def _rests(self, accuracy: Accuracy) -> bool:
+        return accuracy.quality.lost or (accuracy.quality.at_rest and self._is_near())
+
     def _end_by_differences(self, accuracy: Accuracy) -> None:
         quality = accuracy.quality
         if quality.cut_short:
             self.status = Status.MAX_EVALUATIONS
-        elif quality.unresolved or not quality.at_rest:
+        elif quality.unresolved or not self._rests(accuracy):
             self.status = Status.STALLED
         elif max(quality.error, self.point.g_max) <= self.target:
             self.status = Status.CONVERGED
@@ -389,6 +406,8 @@ class Verdict:
         A success belongs to x, unless x is x₀ in all but rounding, and that made f higher.
         """
         best, status = self.work.best, self.status
+        if self.leniency and self.leniency.met and status in _OUT_OF_REACH:
+            return Status.SMALL_DECREASE, best.apart
         if not best.apart or status not in SUCCESSES:
             return status, best.apart
         worse = self.measures and self.point.f > best.first_f
@@ -429,7 +448,7 @@ class Verdict:
             self.phase = SEARCH
         if self._is_searching() and not (same and self.measures):
             self.test_tolerances()
-        elif self._is_searching() and self._meets_ftol():
+        elif self._is_searching() and self._is_within(self.limits.ftol):
             self.status = Status.SMALL_DECREASE
 
     def restored(self) -> None:

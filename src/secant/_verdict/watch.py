@@ -73,13 +73,12 @@ class Watch:
 
     def acquit(self) -> None:
         """What was rejected, and why, says nothing now that f or g is seen otherwise."""
-        self.wrong_ratio, self.refused = 0.0, []
+        self.wrong_ratio, self.refused, self.idle = 0.0, [], 0
 
     def forget(self) -> None:
         """Drop the evidence, which was about another gradient."""
         self.f_mark = self.g_mark = math.inf
         self.restarted = self.surveyed = self.saw_minus_infinity = False
-        self.idle = 0
         self.acquit()
 
     def progressed(self, work: Workspace, f: float, g_max: float, trials: int) -> bool:
