@@ -58,7 +58,11 @@ def scikit_learn(seed: int, dtype: Any) -> Iterator[tuple[str, Fit]]:
             yield "MLP", fit(neural_network.MLPClassifier(**options), x, y > 0)
     t = rng.uniform(0, 5, (40, 1))
     wave = np.sin(2 * t[:, 0])
-    for kernel, noise in ((1.0 * RBF() + WhiteKernel(), 0.1), (1.0 * Matern(), 0), (1.0 * RBF(), 0)):
+    for kernel, noise in (
+        (1.0 * RBF() + WhiteKernel(), 0.1),
+        (1.0 * Matern(), 0),
+        (1.0 * RBF(), 0),
+    ):
         model = gaussian_process.GaussianProcessRegressor(kernel)
         yield "Gaussian process", fit(model, t, wave + noise * rng.normal(size=40))
     model = gaussian_process.GaussianProcessClassifier(1.0 * RBF())
@@ -122,7 +126,7 @@ def main() -> None:
             if ours.complaint and not theirs.complaint:
                 print(f"{name} (seed {seed}, fit {index}): {ours.complaint!r:.250}")
     rows = []
-    for name, pairs in (*endings.items(), ("all", sum(endings.values(), []))):
+    for name, pairs in (*endings.items(), ("all", [pair for pairs in endings.values() for pair in pairs])):
         clean = [(theirs, ours) for theirs, ours in pairs if not theirs.complaint]
         counts = len(pairs), len(clean), sum(not ours.complaint for _, ours in pairs)
         lost = sum(bool(ours.complaint) for _, ours in clean)

@@ -86,7 +86,9 @@ def _newton(lowest: Lowest, problem: Problem) -> None:
         values, vectors = np.linalg.eigh(units * (rows + np.transpose(rows)) / 2 * units[:, None])
         for damping in np.logspace(-14, 2, 17):
             step = np.zeros(problem.n)
-            step[free] = units * (vectors @ (vectors.T @ (units * g[free]) / (abs(values) + damping)))
+            step[free] = units * (
+                vectors @ (vectors.T @ (units * g[free]) / (abs(values) + damping))
+            )
             lowest(np.clip(x - step, lower, upper))
         if not lowest.f < f:
             return
@@ -157,7 +159,9 @@ def main() -> None:
         return [known[" ".join(job)] for job in jobs if job[0] == solver and job[1] in sets]
 
     groups = {name: [name] for name in args.sets} | {"all": args.sets}
-    rows = [_row(label, s, endings(s, sets)) for label, sets in groups.items() for s in args.solvers]
+    rows = [
+        _row(label, s, endings(s, sets)) for label, sets in groups.items() for s in args.solvers
+    ]
     print(markdown(["Set", "Solver", *KINDS.values()], rows))
     for job in jobs:
         ending = known[" ".join(job)]

@@ -253,7 +253,9 @@ def _box(bounds: Any, x0: ArrayLike) -> Bounds | None:
         return None
     pairs = list(bounds) if isinstance(bounds, tuple) else bounds  # in SciPy, always pairs
     lower, upper = read_sides(pairs, as_point("x0", x0).shape)
-    return Bounds(np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper))
+    return Bounds(
+        np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
+    )
 
 
 class _InSingle:

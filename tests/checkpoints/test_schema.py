@@ -12,7 +12,7 @@ from secant._checkpoints.schema import SCHEMAS, VERSION, chosen, conform
 
 FIXTURES = sorted(Path(__file__).parent.glob("version*/*.npz"))
 # Fields that a run is given or rebuilds.
-UNSAVED = {"work", "parameters", "dimension", "model", "prepared", "most_trials", "given", "point"}
+UNSAVED = {"work", "parameters", "dimension", "model", "prepared", "most_trials", "given", "tally"}
 
 
 def header_of(path):
@@ -52,5 +52,8 @@ def test_no_field_is_left_out_of_the_schema(method):
     assert_covers(chosen(schema["layout"]["parameters"], header), run.layout.parameters)
     assert_covers(schema["limits"], run.verdict.limits)
     for name, inner in schema["verdict"].items():
-        if isinstance(inner, dict):
+        if name == "by_gradient":
+            for part in inner:
+                assert_covers(inner[part], getattr(run.verdict.by_gradient, part))
+        elif isinstance(inner, dict):
             assert_covers(inner, getattr(run.verdict, name))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 Shape = tuple[int, ...]
 
 SINGLE_EPSILON = 2.0**-23
@@ -34,7 +35,7 @@ def as_real_array(name: str, value: Any) -> Vector:
     raise TypeError(f"{name} is complex; pass real and imaginary parts as separate real numbers")
 
 
-def first_index(flags: NDArray[np.bool_]) -> int | None:
+def first_index(flags: Flags) -> int | None:
     """The flat index of the first true flag."""
     return int(flags.argmax()) if flags.any() else None
 
@@ -45,7 +46,7 @@ def is_single(value: object) -> bool:
 
 
 def looks_single(value: float) -> bool:
-    """Whether a double holds just the 24 bits of a single, and uses too many to be a round number."""
+    """Whether a double has just the 24 bits of a single, and too many for a round number."""
     mantissa = math.frexp(value)[0]
     return (mantissa * 2**24).is_integer() and not (mantissa * 2**16).is_integer()
 

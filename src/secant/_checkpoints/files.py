@@ -233,7 +233,10 @@ def _resume(
     checkpoint.restore(run, same_problem=False)
     with ranks.together():
         history = run.work.history
-        if isinstance(h0, np.ndarray) and (diagonal_in_units(h0, history) != history.h0.diagonal).any():
+        if (
+            isinstance(h0, np.ndarray)
+            and (diagonal_in_units(h0, history) != history.h0.diagonal).any()
+        ):
             raise ValueError("preconditioner is not the saved diagonal; leave it out")
     # Only the differences themselves could judge their gradient, and an Optimizer has none.
     differenced = bool(checkpoint.header["differences"] and run.tally.trace)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from secant._base.arrays import Vector
-from secant._checkpoints.schema import VERSION, conform
+from secant._checkpoints.schema import SCHEMAS, VERSION, blank, conform
 
 
 class Contents(NamedTuple):
@@ -18,7 +18,8 @@ class Contents(NamedTuple):
     arrays: dict[str, Vector]
 
 
-_SEARCH_IN_1, _PROBE_IN_1 = 1, 3
+# The numbers of enumerations, as those versions have them.
+_SEARCH_IN_1, _PROBE_IN_1, _MOVING_IN_2, _FOURTH_IN_2 = 1, 3, 1, 2
 
 
 def _take(source: dict[str, Any], same: str = "", **renamed: str) -> dict[str, Any]:
@@ -33,41 +34,23 @@ def _h0_kind_in_1(header: dict[str, Any]) -> str:
 
 def _verdict_of_1(run: dict[str, Any]) -> dict[str, Any]:
     """No test is under way. One that was is dropped, and the run stalls again to make its own."""
-    inquiry = {
-        **dict.fromkeys(("test", "next_trial", "enough_g_max"), 0),
-        **dict.fromkeys(("at_stall", "last_chance", "surveying", "may_change_units"), False),
-        "next_g_max": math.inf,
-        "probe": {
-            **dict.fromkeys(("enough", "stage", "rounds", "finding", "gtol", "reach"), 0),
-            **dict.fromkeys(("pending", "response", "last_response", "noise", "shortfall"), 0),
-            **dict.fromkeys(("thorough", "weak", "deaf", "rounding_known"), False),
-        },
-        "kink": {
-            **dict.fromkeys(("samples", "radius", "steepness"), 0),
-            **{"passed": False, "gram": [], "weights": []},
-        },
-        "units": {"rounds": 0, "rounds_left": 0, "cost": 0, "changed": False},
-    }
-    lengths = dict.fromkeys(("ratio_distance", "wrong_distance"), math.inf)
-    scales = {"ahead": [math.inf], "at_stall": run["watch"]["distance"]}
-    scales |= {"tail_gain": 0, "short_values": 0, "level_steps": 0, "slow_steps": 0, "tail_surveyed": False}
-    return {
-        **_take(run, "status decrease"),
-        "next_survey": 2 * run["trials"] + 150,
-        "phase": _SEARCH_IN_1 if run["phase"] == _PROBE_IN_1 else run["phase"],
-        "watch": run["watch"] | {"idle": 0, "refused": [], "surveyed": False} | lengths,
-        "scales": scales,
-        "inquiry": inquiry,
-    }
+    verdict: dict[str, Any] = blank(SCHEMAS[2]["verdict"])
+    verdict |= _take(run, "status decrease")
+    verdict["phase"] = _SEARCH_IN_1 if run["phase"] == _PROBE_IN_1 else run["phase"]
+    verdict["watch"] |= run["watch"] | dict.fromkeys(("ratio_distance", "wrong_distance"), math.inf)
+    verdict["scales"] |= {"ahead": [math.inf], "at_restart": run["watch"]["distance"]}
+    verdict["by_gradient"]["schedule"] |= {"next_g_max": math.inf, "next_survey": run["trials"]}
+    verdict["by_gradient"]["inquiry"]["probe"]["finding"] = _MOVING_IN_2
+    return verdict
 
 
 def _differences_of_1(old: dict[str, Any] | None) -> dict[str, Any] | None:
     """The three levels of the fourth order become one."""
     if old is None:
         return None
-    flags = dict.fromkeys(("coarse", "at_rest", "lost", "cut_short"), False)
-    quality = _take(old["quality"], "error unresolved") | flags | {"bias": 0}
-    return {"level": min(old["level"], 2), "doubt": 0, "quality": quality}
+    new: dict[str, Any] = blank(SCHEMAS[2]["differences"].schema)
+    new["quality"] |= _take(old["quality"], "error unresolved")
+    return new | {"level": min(old["level"], _FOURTH_IN_2)}
 
 
 def _from_1_to_2(old: Contents) -> Contents:
@@ -100,7 +83,13 @@ def _from_1_to_2(old: Contents) -> Contents:
             "point": _take(work, "f g_max g_norm noise", g_unit="unit") | {"epsilon": epsilon},
             "step": step | _take(work, length="step_norm", distance="step_norm") | {"mark": -1},
             "best": best | {"first_f": math.inf},
-            "kept": _take(work, f="kept_f", slope="kept_slope", length="kept_step_norm", distance="kept_step_norm"),
+            "kept": _take(
+                work,
+                f="kept_f",
+                slope="kept_slope",
+                length="kept_step_norm",
+                distance="kept_step_norm",
+            ),
         },
         "history": {
             **_take(history, "count hidden complete"),

@@ -146,8 +146,7 @@ _WATCH_2 = {
 }
 _INQUIRY_2 = {
     "test": int,
-    **_flags("at_stall last_chance surveying may_change_units"),
-    **_floats("next_trial next_g_max enough_g_max"),
+    **_flags("at_stall last_chance may_survey surveying"),
     "probe": {
         **_ints("enough stage rounds finding"),
         **_floats("gtol reach pending response last_response noise shortfall"),
@@ -172,16 +171,19 @@ _VERSION_2 = {
     "counts": _ints("nit nfev njev trials"),
     "method": _by_method(_METHODS_1 | {"auto": _AUTO_1}),
     "verdict": {
-        **_ints("status phase next_survey"),
+        **_ints("status phase"),
         "decrease": float,
         "watch": _WATCH_2,
-        "scales": {
-            "ahead": [float],
-            **_floats("at_stall tail_gain"),
-            **_ints("short_values level_steps slow_steps"),
-            "tail_surveyed": bool,
+        "scales": {"short_values": int, "ahead": [float], "at_restart": float},
+        "tail": _floats("gain") | _ints("level_steps slow_steps"),
+        "by_gradient": {
+            "inquiry": _INQUIRY_2,
+            "schedule": {
+                **_floats("next_trial next_g_max enough_g_max"),
+                "next_survey": int,
+                "tail_surveyed": bool,
+            },
         },
-        "inquiry": _INQUIRY_2,
     },
     "verdict_vectors": [str],
     "differences": Maybe(
@@ -224,6 +226,13 @@ def chosen(schema: Any, header: dict[str, Any]) -> Any:
     for key in schema.path:
         name = name[key]
     return schema.schemas[name]
+
+
+def blank(schema: Any) -> Any:
+    """A section that is all zeros, falses and empty lists, for a migration to fill."""
+    if isinstance(schema, dict):
+        return {key: blank(inner) for key, inner in schema.items()}
+    return [] if isinstance(schema, list) else schema()
 
 
 def conform(header: dict[str, Any], version: int) -> dict[str, Any]:

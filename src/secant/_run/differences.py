@@ -25,9 +25,9 @@ class Differences:
     """Gradients at points of the workspace's box. `given_steps` maps x to the caller's steps."""
 
     def __init__(
-        self, values: Values, near: Vicinity, given_steps: Callable[[Vector], Vector] | None = None
+        self, values: Values, here: Vicinity, given_steps: Callable[[Vector], Vector] | None = None
     ) -> None:
-        self.values, self.near, self.work, self.given_steps = values, near, near.work, given_steps
+        self.values, self.here, self.work, self.given_steps = values, here, here.work, given_steps
         work = self.work
         self.lower = np.full(work.x.size, -math.inf) if work.lower is None else work.lower
         self.upper = np.full(work.x.size, math.inf) if work.upper is None else work.upper
@@ -38,7 +38,7 @@ class Differences:
 
         A fixed variable's component is zero.
         """
-        sampling = Sampling(self.values, self.near, (self.lower, self.upper), x, f, level, spare)
+        sampling = Sampling(self.values, self.here, (self.lower, self.upper), x, f, level, spare)
         given = self.given_steps(x) if self.given_steps and level is not Level.FOURTH else None
         sampling.run(given)
         with np.errstate(all="ignore"):
@@ -56,18 +56,17 @@ class Differences:
 
         Rounding off only some would spoil the curvature pairs, so resolved slopes go all at once.
         """
-        near, x, f, noise = self.near, sampling.x, sampling.f, sampling.noise
+        here, x, f, noise = self.here, sampling.x, sampling.f, sampling.noise
         g, stationary, errors, curvatures, steps, signals = np.zeros((6, x.size))
         for i, fit in sampling.fits.items():
             shape = fit.shape
             g[i], stationary[i], errors[i] = shape.slope, fit.stationary, noise * shape.sensitivity
             curvatures[i], steps[i], signals[i] = shape.curvature, shape.step, fit.signal
         excess = g - stationary
-        change = near.scales.negligible_change(f, near.tally.first_f if near.tally.trace else f)
-        moves = near.scales.negligible_moves(x, excess, change, near.given_units(slice(None)))
+        moves = here.scales.negligible_moves(x, excess, f, here.given_units(slice(None)))
         moves *= NEAR / NEGLIGIBLE
 
-        coarse = near.scales.single or SINGLE_NOISE[0] < noise / np.abs(f) < SINGLE_NOISE[1]
+        coarse = here.scales.single or SINGLE_NOISE[0] < noise / np.abs(f) < SINGLE_NOISE[1]
         unclear = signals <= noise * (_CLEAR_IN_SINGLE if coarse else CLEAR)
         unresolved = unclear & ~(_WELL_WITHIN * errors < moves * curvatures)
         ignored = self.lower == self.upper

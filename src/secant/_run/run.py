@@ -12,6 +12,7 @@ from secant._inputs.limits import Limits
 from secant._run.gateway import Gateway
 from secant._run.layout import Layout
 from secant._run.observer import Observer
+from secant._verdict.scales import Scales
 from secant._verdict.tally import Tally
 from secant._verdict.verdict import RUNNING, SEARCH, Phase, Verdict
 
@@ -32,7 +33,8 @@ class Run:
         self.observer, self.point, self.tally = observer, work.point, Tally()
         work.max_step = limits.max_step or math.inf
         self.method = layout.method(work, layout.parameters, layout.dimension)
-        self.verdict = Verdict(work, ranks, self.tally, limits, layout.dimension, x_scale=layout.x_scale, finds_units=layout.finds_units)
+        scales = Scales(work, self.tally, layout.dimension, given=layout.x_scale)
+        self.verdict = Verdict(scales, ranks, limits, finds_units=layout.finds_units)
         self.gateway = Gateway(self.method, self.verdict, ranks)
         self.placed = False  # a trial awaits its evaluation
         self.asked = False  # and the caller has it
@@ -73,7 +75,7 @@ class Run:
             if not verdict.worth_evaluating():
                 if verdict.status is RUNNING:
                     self._stall()
-            elif verdict.phase is SEARCH and verdict.is_repeat():
+            elif verdict.is_repeat():
                 self._refuse_again()
             else:
                 self.placed = True
@@ -173,7 +175,7 @@ class Run:
         for name, count in counts.items():
             setattr(self.tally, name, count)
         self.tally.trace = trace
-        self.verdict.restored()
+        self.verdict.derive_budget()
 
     def reopen(self, saved_gtol: float | None, *, same_gradient: bool) -> None:
         """Go on from a checkpoint, under the present tolerances and limits."""

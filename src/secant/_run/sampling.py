@@ -19,7 +19,7 @@ from secant._verdict.vicinity import Vicinity, scatter
 
 # At each level, a first step is this power of the machine epsilon, in the variable's unit.
 _POWERS = 1 / 2, 1 / 3, 1 / 4
-# The unit of a variable at zero. The last level starts short: it can mend that, but not the reverse.
+# The unit of a variable at zero. The last level starts short, since that is easier to mend.
 _UNITS_AT_ZERO = 1.0, 1.0, 1e-6
 # No step is shorter than this many roundings of its variable, or than this, lest it underflow.
 _LEAST_ROUNDINGS, _LEAST_SIZE = 16.0, 1e-290
@@ -63,29 +63,29 @@ class Sampling:
     def __init__(
         self,
         values: Values,
-        near: Vicinity,
+        here: Vicinity,
         box: tuple[Vector, Vector],
         x: Vector,
         f: float,
         level: Level,
         spare: float,
     ) -> None:
-        self.values, self.l1, (self.lower, self.upper) = values, near.work.l1, box
+        self.values, self.l1, (self.lower, self.upper) = values, here.work.l1, box
         self.x, self.f, self.level = x, f, level
         self.spare, self.spent, self.cut_short = spare, 0, False
-        epsilon = near.work.point.epsilon
+        epsilon = here.work.point.epsilon
         self.share, self.noise = epsilon ** _POWERS[level], _ROUNDING * epsilon * abs(f)
         self.least = np.maximum(_LEAST_ROUNDINGS * epsilon * abs(x), _LEAST_SIZE)
-        self.first = "steps" not in near.vectors
-        steps = self.share * self._units(near) if self.first else near.vectors["steps"]
+        self.first = "steps" not in here.vectors
+        steps = self.share * self._units(here) if self.first else here.vectors["steps"]
         self.steps: Vector = np.maximum(steps, self.least)
         self.fits: dict[int, Fit] = {}
 
-    def _units(self, near: Vicinity) -> Vector:
+    def _units(self, here: Vicinity) -> Vector:
         """A variable's unit is 1, or its size if that is less. Zero is no size."""
-        if (given := near.given_units(slice(None))) is not None:
+        if (given := here.given_units(slice(None))) is not None:
             return given
-        sizes = np.maximum(abs(self.x), abs(near.vectors.get("start", self.x)))
+        sizes = np.maximum(abs(self.x), abs(here.vectors.get("start", self.x)))
         at_zero = np.minimum(self.upper - self.lower, _UNITS_AT_ZERO[self.level])
         units: Vector = np.minimum(np.where(sizes < _LEAST_SIZE, at_zero, sizes), 1.0)
         return units

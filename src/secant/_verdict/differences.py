@@ -59,12 +59,12 @@ class Accuracy:
     doubt: float = 0.0  # rises with each rejected trial, and falls with each accepted one
     at_trial: Gradient | None = None  # only until the trial has been judged
 
-    def accept(self, near: Vicinity) -> None:
+    def accept(self, here: Vicinity) -> None:
         """A rejected trial may be anywhere, so only an accepted one has a say in the steps."""
         if self.at_trial:
             self.quality = self.at_trial.quality
-            near.vectors.setdefault("start", near.work.x.copy())
-            near.vectors |= self.at_trial.vectors
+            here.vectors.setdefault("start", here.work.x.copy())
+            here.vectors |= self.at_trial.vectors
         self.at_trial, self.doubt = None, max(self.doubt - _TRUST_PER_STEP, 0.0)
 
     def reject(self) -> bool:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from secant._base.arrays import Vector
+from secant._base.arrays import Flags, Vector
 from secant._verdict.scales import NEAR, NEGLIGIBLE
 from secant._verdict.vicinity import Vicinity
 
@@ -22,6 +22,8 @@ _SAMPLES_PER_KEPT = 4
 _STILL_FALLING = 0.9
 # A variable that is not at rest must cancel to this share of its own slopes.
 _CANCELLED = 1e-3
+# Where f is not convex, its change may pass the two ends' slopes by this share of their gap.
+_SLACK = 0.1
 
 
 def shortest_average(gram: Vector, weights: Vector) -> Vector:
@@ -57,97 +59,107 @@ class KinkTest:
     steepness: float = 0.0  # the squared norm of the gradient at x
     passed: bool = False
 
-    def begin(self, near: Vicinity, *, last_chance: bool) -> None:
+    def begin(self, here: Vicinity, *, last_chance: bool) -> None:
         """While the method may still get closer, the kink must be very close."""
         self.samples, self.gram, self.weights, self.passed = 0, [], [], False
-        moves = near.largest(lambda part: near.negligible(part, True) / _units(near, part))
+        moves = here.largest(lambda part: here.negligible(part, True) / _units(here, part))
         self.radius = moves * (NEAR / NEGLIGIBLE if last_chance else NEGLIGIBLE / NEAR)
-        self.steepness = self._keep(near, near.work.g)[0, 0]
+        self.steepness = self._keep(here, here.work.g)[0, 0]
 
-    def place(self, near: Vicinity) -> None:
+    def place(self, here: Vicinity) -> None:
         def downhill(part: slice) -> Vector:
-            return -_free_slopes(near, part, self._average(near, part))
+            return -_free_slopes(here, part, self._average(here, part))
 
-        size = near.largest(lambda part: abs(downhill(part)))
-        near.place(lambda part: downhill(part) / size * self.radius * _units(near, part), None)
+        size = here.largest(lambda part: abs(downhill(part)))
+        here.place(lambda part: downhill(part) / size * self.radius * _units(here, part), None)
 
-    def take(self, near: Vicinity, dimension: int, rounds: int) -> bool:
+    def take(self, here: Vicinity, rounds: int) -> bool:
         """Read the evaluated trial, and return whether `passed` is final.
 
         A variable that failed all the probe's `rounds` is not at rest.
         """
-        if not near.work.trial.measured:
+        if not (here.work.trial.measured and _slopes_explain_f(here)):
             return True
+        dimension = here.scales.dimension
         most = min(max(_ELEMENTS // dimension, _LEAST_KEPT), _MOST_KEPT, 2 * dimension + 1)
         if len(self.weights) >= most:
-            self._merge(near)
+            self._merge(here)
         self.samples += 1
-        gram = self._keep(near, near.work.g_trial)
+        gram = self._keep(here, here.work.g_trial)
         weights = np.array(self.weights)
         if not np.isfinite(gram).all():
             return True
         falling = gram[-1] @ weights > _STILL_FALLING * (weights @ gram @ weights)
         self.weights = shortest_average(gram, weights).tolist()
-        self.passed = self._cancels(near, rounds)
+        self.passed = self._cancels(here, rounds)
         return self.passed or falling or self.samples >= _SAMPLES_PER_KEPT * most
 
-    def _kept(self, near: Vicinity) -> list[Vector]:
-        return [near.vectors[f"sample{j}"] for j in range(len(self.weights))]
+    def _kept(self, here: Vicinity) -> list[Vector]:
+        return [here.vectors[f"sample{j}"] for j in range(len(self.weights))]
 
-    def _average(self, near: Vicinity, part: slice) -> Vector:
-        return np.array(self.weights) @ np.array([g[part] for g in self._kept(near)])
+    def _average(self, here: Vicinity, part: slice) -> Vector:
+        average: Vector = np.array(self.weights) @ np.array([g[part] for g in self._kept(here)])
+        return average
 
-    def _keep(self, near: Vicinity, g: Vector) -> Vector:
+    def _keep(self, here: Vicinity, g: Vector) -> Vector:
         count = len(self.weights)
-        near.add(f"sample{count}")[:] = g
+        here.add(f"sample{count}")[:] = g
         self.weights.append(0.0 if count else 1.0)
         row = np.zeros(count + 1)
         with np.errstate(all="ignore"):
-            for part in near.parts():
-                block = _free_slopes(near, part, np.array([v[part] for v in self._kept(near)]))
+            for part in here.parts():
+                block = _free_slopes(here, part, np.array([v[part] for v in self._kept(here)]))
                 row += (block * block[-1]).sum(axis=1)
         gram = np.empty((count + 1, count + 1))
         gram[:count, :count] = np.reshape(self.gram, (count, count))
-        gram[count] = gram[:, count] = np.sum(near.ranks.gather(row), axis=0)
+        gram[count] = gram[:, count] = np.sum(here.ranks.gather(row), axis=0)
         self.gram = gram.ravel().tolist()
         return gram
 
-    def _merge(self, near: Vicinity) -> None:
-        average = np.empty(near.work.x.size)
-        for part in near.parts():
-            average[part] = self._average(near, part)
-        near.drop("sample")
+    def _merge(self, here: Vicinity) -> None:
+        average = np.empty(here.work.x.size)
+        for part in here.parts():
+            average[part] = self._average(here, part)
+        here.drop("sample")
         self.gram, self.weights = [], []
-        self._keep(near, average)
+        self._keep(here, average)
 
-    def _cancels(self, near: Vicinity, rounds: int) -> bool:
+    def _cancels(self, here: Vicinity, rounds: int) -> bool:
         def left(part: slice) -> Vector:
-            return near.slopes(part, self._average(near, part))
+            return here.slopes(part, self._average(here, part))
 
-        def stuck(part: slice) -> Vector:
-            uncancelled = abs(left(part)) > _CANCELLED * abs(near.slopes(part))
-            flags: Vector = uncancelled & (near.vectors["failures"][part] == rounds)
+        def stuck(part: slice) -> Flags:
+            uncancelled = abs(left(part)) > _CANCELLED * abs(here.slopes(part))
+            flags: Flags = uncancelled & (here.vectors["failures"][part] == rounds)
             return flags
 
-        scale = near.work.point.g_unit
-        squares = near.total(lambda part: (left(part) * _units(near, part) * scale) ** 2)
-        return squares <= NEAR**2 * self.steepness and not near.total(stuck)
+        scale = here.work.point.g_unit
+        squares = here.total(lambda part: (left(part) * _units(here, part) * scale) ** 2)
+        return squares <= NEAR**2 * self.steepness and not here.total(stuck)
 
 
-def _units(near: Vicinity, part: slice) -> Vector | float:
-    units = near.given_units(part)
+def _slopes_explain_f(here: Vicinity) -> bool:
+    """Across kinks, f changes by about what one end or the other predicts. With noise, not."""
+    work = here.work
+    low, high = sorted((work.step.slope, work.trial.slope))
+    margin = _SLACK * (high - low) + here.scales.negligible_change(work.point.f)
+    return low - margin <= work.trial.f - work.point.f <= high + margin
+
+
+def _units(here: Vicinity, part: slice) -> Vector | float:
+    units = here.given_units(part)
     return 1.0 if units is None else units
 
 
-def _free_slopes(near: Vicinity, part: slice, g: Vector) -> Vector:
+def _free_slopes(here: Vicinity, part: slice, g: Vector) -> Vector:
     """Gradients as slopes of the variables that may move at x, in a range that can be squared."""
-    work, at_x = near.work, near.slopes(part)
+    work, at_x = here.work, here.slopes(part)
     if work.lower is not None:
         x = work.x[part]
         if work.l1 is not None:
             g = g + work.l1[part] * np.where(x, np.sign(x), -np.sign(at_x))
         ones = np.ones(x.size)
-        inside = (near.room(part, ones) > 0) & (near.room(part, -ones) > 0)
+        inside = (here.room(part, ones) > 0) & (here.room(part, -ones) > 0)
         inside &= True if work.l1 is None else (x != 0) | (work.l1[part] == 0)
         g = g * (inside | (at_x != 0))
-    return g * _units(near, part) * work.point.g_unit
+    return g * _units(here, part) * work.point.g_unit

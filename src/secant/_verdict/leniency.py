@@ -9,7 +9,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from secant._core.workspace import Workspace
+from secant._verdict.scales import NEGLIGIBLE, Scales
+from secant._verdict.status import Status
 
 # Over a short step a smooth f is a parabola, whose power is 2 to within this.
 _POWER_TOLERANCE = 0.25
@@ -17,8 +18,16 @@ _POWER_TOLERANCE = 0.25
 _CLEAR_OF_NOISE = 100.0
 # Evidence of a kink lasts for so many iterations.
 _RECENT = 5
-# A smooth f that bends so sharply is singular, and there the gradient falls by this in that time.
-_FALLING = 0.5
+# A smooth f that bends so sharply is singular. Its gradient would fall, in that time, to this
+# share of the least in so many iterations before.
+_FALLING, _EARLIER = 0.5, 15
+_OUT_OF_REACH = Status.STALLED, Status.MAX_ITERATIONS, Status.MAX_EVALUATIONS
+
+
+def is_small_decrease(decrease: float, f: float, ftol: float) -> bool:
+    """SciPy's test of a step that ended at f."""
+    size = max(abs(f), abs(f + decrease), 1.0)
+    return bool(ftol) and decrease < math.inf and abs(decrease) <= ftol * size
 
 
 @dataclass
@@ -27,15 +36,24 @@ class Leniency:
     met: bool = False  # some step has been within it
     rough_at: float = -math.inf  # the last iteration with a trial that met a kink
 
-    def note_trial(self, work: Workspace, earlier_f: float, nit: int) -> None:
-        trial = work.trial
-        bend = trial.f - earlier_f - work.step.slope
-        if trial.measured and abs(bend) > _CLEAR_OF_NOISE * work.point.noise:
-            if abs(work.pair.sy / bend - 2) > _POWER_TOLERANCE:
-                self.rough_at = nit
+    def note_trial(self, scales: Scales, earlier_f: float) -> None:
+        work = scales.work
+        bend = work.trial.f - earlier_f - work.step.slope
+        clear = work.trial.measured and abs(bend) > _CLEAR_OF_NOISE * work.point.noise
+        if clear and abs(work.pair.sy / bend - 2) > _POWER_TOLERANCE:
+            self.rough_at = scales.tally.nit
 
-    def ends(self, within_ftol: bool, g_maxes: list[float], nit: int) -> bool:
-        """After a step. `g_maxes` are the gradient's norms at the latest iterates."""
-        self.met |= within_ftol
-        stuck = len(g_maxes) > _RECENT and min(g_maxes[-_RECENT:]) > _FALLING * min(g_maxes[:-_RECENT])
-        return within_ftol and stuck and nit - self.rough_at < _RECENT
+    def ends(self, scales: Scales, earlier_f: float) -> bool:
+        """After a step. A large constant in f must not make its decrease small."""
+        self.note_trial(scales, earlier_f)
+        f, tally = scales.work.point.f, scales.tally
+        decrease = earlier_f - f
+        if not (is_small_decrease(decrease, f, self.ftol) and decrease < NEGLIGIBLE * scales.fall):
+            return False
+        self.met, g_maxes = True, tally.latest("grad_norm", _EARLIER + _RECENT)
+        stuck = min(g_maxes[-_RECENT:]) > _FALLING * min(g_maxes[:-_RECENT], default=math.inf)
+        return stuck and tally.nit - self.rough_at < _RECENT
+
+    def excuses(self, status: Status) -> bool:
+        """Whether SciPy would have ended with success before this failure."""
+        return self.met and status in _OUT_OF_REACH

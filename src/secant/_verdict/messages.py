@@ -22,7 +22,7 @@ def _bad_start(verdict: Verdict) -> str:
 
 
 def _precision(verdict: Verdict, gap: str) -> str:
-    probe = verdict.inquiry.probe
+    probe = verdict.by_gradient.inquiry.probe
     if verdict.differences:
         return (
             "Converged to working precision: the gradient is within the rounding error of its "
@@ -43,7 +43,7 @@ def _precision(verdict: Verdict, gap: str) -> str:
 
 
 def _stall_advice(verdict: Verdict, method: str) -> str:
-    probe = verdict.inquiry.probe
+    probe = verdict.by_gradient.inquiry.probe
     other = "" if method == "auto" else "try method='auto', "
     if verdict.differences:
         return "Differences may be too coarse here: pass jac, or remove a large constant from f."
@@ -60,7 +60,7 @@ def _stall_advice(verdict: Verdict, method: str) -> str:
 
 
 def _gap(verdict: Verdict, gradient: str, g_max: float) -> str:
-    if verdict.measures and g_max <= verdict.target:
+    if not verdict.has_gtol and g_max <= verdict.target:
         return f"{gradient}, which is small, but x has not been shown to be near a minimiser"
     return f"{gradient}, against a target of {verdict.target:.3g}"
 
@@ -73,7 +73,7 @@ def describe(status: Status, verdict: Verdict, g_max: float, method: str) -> str
     gap = _gap(verdict, gradient, g_max)
     match status:
         case Status.CONVERGED:
-            rest = ", and no variable has further to go" if verdict.measures else ""
+            rest = "" if verdict.has_gtol else ", and no further gain is in sight"
             return f"Converged: {gradient}, within the target of {verdict.target:.3g}{rest}."
         case Status.WORKING_PRECISION:
             return _precision(verdict, gap)

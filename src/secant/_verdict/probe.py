@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from secant._base.arrays import SINGLE_EPSILON, Vector
+from secant._base.arrays import SINGLE_EPSILON, Flags, Vector
 from secant._verdict.scales import NEGLIGIBLE, SHORT
 from secant._verdict.vicinity import Vicinity
 
@@ -72,121 +72,125 @@ class Probe:
     last_response: float = 0.0  # the same for the stage before, scaled to its own move
     noise: float = 0.0  # the largest in a component of g
     shortfall: float = 0.0  # the largest ratio of a pending slope to its response
-    weak: bool = False  # some variable's response was
+    weak: bool = False  # some variable's response was weak
     deaf: bool = False  # nothing responded to moves by size, so each variable's unit is taken as 1
     rounding_known: bool = False
     finding: Finding = Finding.MOVING
 
-    def begin(self, near: Vicinity, enough: Finding, gtol: float, *, thorough: bool) -> None:
+    def begin(self, here: Vicinity, enough: Finding, gtol: float, *, thorough: bool) -> None:
         self.enough, self.gtol, self.thorough = enough, gtol, thorough
         self.stage, self.rounds, self.reach = Stage.RESPONSE, 0, SHORT / NEGLIGIBLE
         self.response = self.noise = self.shortfall = 0.0
         self.weak, self.deaf, self.finding = False, False, Finding.MOVING
-        near.add("failures")
+        here.add("failures")
 
-    def is_pending(self, near: Vicinity, part: slice) -> Vector:
-        flags: Vector = near.vectors["failures"][part] == self.rounds
+    def _is_pending(self, here: Vicinity, part: slice) -> Flags:
+        flags: Flags = here.vectors["failures"][part] == self.rounds
         return flags
 
-    def place(self, near: Vicinity) -> None:
-        stage, x = self.stage, near.work.x
+    def place(self, here: Vicinity) -> None:
+        stage, x = self.stage, here.work.x
 
         def moves(part: slice) -> Vector:
-            downhill = near.downhill(part)
+            downhill = here.downhill(part)
             if stage >= Stage.UNSEEN:
                 d = downhill * _RELATIVE_MOVES[stage - Stage.UNSEEN] * abs(x[part])
                 same = np.float32(x[part] + d) == np.float32(x[part])
                 return d * same if stage is Stage.UNSEEN else d
-            sizes = near.negligible(part, near.vectors["failures"][part] > 0)
+            sizes = here.negligible(part, here.vectors["failures"][part] > 0)
             if self.deaf:
                 sizes = np.maximum(sizes, NEGLIGIBLE)
             if stage is Stage.RESPONSE:
-                return downhill * self.is_pending(near, part) * self.reach * sizes
-            d = downhill * np.minimum(sizes, near.room(part, downhill))
+                return downhill * self._is_pending(here, part) * self.reach * sizes
+            d = downhill * np.minimum(sizes, here.room(part, downhill))
             return d if stage is Stage.NOISE else d / 2
 
-        near.place(moves, self.rounds if stage is Stage.RESPONSE else 0)
+        here.place(moves, self.rounds if stage is Stage.RESPONSE else 0)
 
-    def take(self, near: Vicinity) -> bool:
+    def take(self, here: Vicinity) -> bool:
         """Read the evaluated trial, and return whether `finding` is final."""
-        if not near.work.trial.measured:
+        if not here.work.trial.measured:
             self.reach *= _RETREAT
             return self.stage is not Stage.RESPONSE or self.reach < 1
-        largest = near.largest(lambda part: abs(near.response(part))) / near.work.step.t
+        largest = here.largest(lambda part: abs(here.response(part))) / here.work.step.t
         take = (self._take_response, self._take_noise, self._take_half)
         with np.errstate(all="ignore"):
-            return (*take, *3 * [self._take_rounding])[self.stage](near, largest)
+            return (*take, *3 * [self._take_rounding])[self.stage](here, largest)
 
     # ---- The stages ----
 
-    def _take_response(self, near: Vicinity, largest: float) -> bool:
-        work, failures = near.work, near.vectors["failures"]
-        strongest = near.largest(lambda part: self.is_pending(near, part) * near.strength(part))
+    def _take_response(self, here: Vicinity, largest: float) -> bool:
+        work, failures = here.work, here.vectors["failures"]
+        strongest = here.largest(lambda part: self._is_pending(here, part) * here.strength(part))
+
+        def in_doubt(part: slice) -> Flags:
+            slopes = here.slopes(part)
+            free = here.room(part, -slopes) > abs(work.x_trial[part] - work.x[part])
+            return self._is_pending(here, part) & (abs(slopes) > self.gtol) & free
 
         def shortfalls(part: slice) -> Vector:
-            """Also counts the failures."""
-            slopes = near.slopes(part)
-            walled = near.room(part, -slopes) <= abs(work.x_trial[part] - work.x[part])
-            open_ = self.is_pending(near, part) & (abs(slopes) > self.gtol) & ~walled
-            ratios = np.where(open_, abs(slopes / near.response(part)) * work.step.t, 0.0)
-            weak = open_ & (near.strength(part) < _WEAK * strongest)
-            failures[part] += (ratios > 1) | weak
-            self.weak |= bool(weak.any())
-            return ratios
+            ratios = abs(here.slopes(part) / here.response(part)) * work.step.t
+            return np.where(in_doubt(part), ratios, 0.0)
+
+        def weak(part: slice) -> Flags:
+            return in_doubt(part) & (here.strength(part) < _WEAK * strongest)
 
         self.response = max(self.response, largest / self.reach)
-        weak_before, self.weak = self.weak, False
-        self.shortfall = near.largest(shortfalls)
-        self.rounds, any_weak = self.rounds + 1, bool(work.largest(self.weak))
-        self.weak = weak_before or any_weak
-        before, self.pending = self.pending, near.total(lambda part: self.is_pending(near, part))
+        self.shortfall, any_weak = here.largest(shortfalls), bool(here.total(weak))
+        for part in here.parts():
+            failures[part] += (shortfalls(part) > 1) | weak(part)
+        self.rounds, self.weak = self.rounds + 1, self.weak or any_weak
+        before, self.pending = self.pending, here.total(lambda part: self._is_pending(here, part))
         # Only from the second round on does a variable near zero get its longer move.
-        self.deaf |= self.rounds > 1 and not (self.response or near.scales.given)
+        self.deaf |= self.rounds > 1 and not (self.response or here.scales.given)
         hopeful = self.rounds == 1 or self.pending < before or self.deaf
         most = _MOST_WEAK_ROUNDS if any_weak else _MOST_ROUNDS
         if self.pending and self.rounds < most and hopeful:
             return False
         if not self.pending:
-            finest = near.work.point.g_max <= _FINEST / NEGLIGIBLE * self.response
+            finest = here.work.point.g_max <= _FINEST / NEGLIGIBLE * self.response
             self.finding = Finding.FINEST if finest else Finding.AT_REST
         self.stage = Stage.NOISE
-        return self.suffices(near) or not self.thorough
+        return self.suffices(here) or not self.thorough
 
-    def suffices(self, near: Vicinity) -> bool:
+    def suffices(self, here: Vicinity) -> bool:
         """A gradient that is merely small must also be small beside the curvature."""
         plain = self.finding is Finding.AT_REST
-        return self.finding >= self.enough and not (plain and near.work.point.g_max > self.response)
+        return self.finding >= self.enough and not (plain and here.work.point.g_max > self.response)
 
-    def _take_noise(self, near: Vicinity, largest: float) -> bool:
-        change = near.add("change")
-        for part in near.parts():
-            change[part] = near.response(part)
+    def _take_noise(self, here: Vicinity, largest: float) -> bool:
+        change = here.add("change")
+        for part in here.parts():
+            change[part] = here.response(part)
         too_much = largest > _OUT_OF_PROPORTION * self.reach * self.response
         if too_much or largest < _OUT_OF_PROPORTION * self.response:
             self.finding = Finding.JUMP
-            return self._doubt_rounding(near)
+            return self._doubt_rounding(here)
         self.stage = Stage.HALF_NOISE
         return False
 
-    def _take_half(self, near: Vicinity, _largest: float) -> bool:
-        change = near.vectors["change"]
-        self.noise = near.largest(lambda part: abs(change[part] - 2 * near.response(part)))
-        if not self.pending and near.work.point.g_max <= _OVER_NOISE * self.noise:
+    def _take_half(self, here: Vicinity, _largest: float) -> bool:
+        change = here.vectors["change"]
+        self.noise = here.largest(lambda part: abs(change[part] - 2 * here.response(part)))
+        if not self.pending and here.work.point.g_max <= _OVER_NOISE * self.noise:
             self.finding = Finding.NOISE
             return True
         smooth = not self.pending and _OVER_NOISE * self.noise < self.response
-        return smooth or self._doubt_rounding(near)
+        return smooth or self._doubt_rounding(here)
 
-    def _doubt_rounding(self, near: Vicinity) -> bool:
+    def _doubt_rounding(self, here: Vicinity) -> bool:
         """An objective may compute in single precision, and hand over doubles."""
-        known = self.rounding_known or near.scales.single
+        known = self.rounding_known or here.scales.single
         self.stage, self.rounding_known = Stage.UNSEEN, True
         return known
 
-    def _take_rounding(self, near: Vicinity, largest: float) -> bool:
-        """Single precision responds to the second move and the third alike, but not to the first."""
-        work, stage = near.work, self.stage
-        before, self.last_response = self.last_response, largest / _RELATIVE_MOVES[stage - Stage.UNSEEN]
+    def _take_rounding(self, here: Vicinity, largest: float) -> bool:
+        """Single precision follows the second move and the third alike, but not the first."""
+        work, stage = here.work, self.stage
+        before, self.last_response = (
+            self.last_response,
+            largest / _RELATIVE_MOVES[stage - Stage.UNSEEN],
+        )
         if stage is Stage.UNSEEN:
             if abs(work.trial.f - work.point.f - work.step.slope) < -_FOLLOWS * work.step.slope:
                 return True
@@ -198,31 +202,31 @@ class Probe:
         elif not (decided := before > _OUT_OF_PROPORTION * self.last_response):
             return True
         if decided:
-            near.scales.note_single()
-            self.begin(near, self.enough, self.gtol, thorough=True)
+            here.scales.note_single()
+            self.begin(here, self.enough, self.gtol, thorough=True)
         else:
             self.stage = Stage(stage + 1)
         return False
 
 
-def step_shows_rest(near: Vicinity) -> bool:
+def step_shows_rest(here: Vicinity) -> bool:
     """Whether the step just taken was short, and so has done a probe's work for every variable."""
-    work, reach = near.work, SHORT / NEGLIGIBLE
+    work, reach = here.work, SHORT / NEGLIGIBLE
 
     def in_negligible_moves(part: slice) -> Vector:
         moves = abs(work.x_trial[part] - work.x[part])
-        return np.where(moves, moves / near.negligible(part), 0.0)
+        return np.where(moves, moves / here.negligible(part), 0.0)
 
-    if not (length := near.largest(in_negligible_moves)) <= reach:
+    if not (length := here.largest(in_negligible_moves)) <= reach:
         return False
-    length, largest = max(length, 1.0), near.largest(lambda part: abs(near.response(part)))
+    length, largest = max(length, 1.0), here.largest(lambda part: abs(here.response(part)))
     if work.point.g_max > largest * min(1 / length, _LEFT_BY_A_STEP):
         return False
-    strongest = near.largest(near.strength)
+    strongest = here.largest(here.strength)
 
-    def unproven(part: slice) -> Vector:
-        slopes, weak = abs(near.slopes(part)), near.strength(part) < _WEAK * strongest
-        flags: Vector = slopes > np.where(weak, 0.0, reach / length * abs(near.response(part)))
+    def unproven(part: slice) -> Flags:
+        slopes, weak = abs(here.slopes(part)), here.strength(part) < _WEAK * strongest
+        flags: Flags = slopes > np.where(weak, 0.0, reach / length * abs(here.response(part)))
         return flags
 
-    return not near.total(unproven)
+    return not here.total(unproven)

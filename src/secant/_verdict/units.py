@@ -38,48 +38,48 @@ class UnitsTest:
     cost: float = 0.0  # the change in f at which every move aims
     changed: bool = False
 
-    def begin(self, near: Vicinity) -> None:
+    def begin(self, here: Vicinity) -> None:
         self.rounds, self.rounds_left = 0, _GROWING_ROUNDS + _SHORTENING_ROUNDS
         self.cost, self.changed = 0.0, False
-        moves = near.add("moves")
-        for part in near.parts():
-            moves[part] = SHORT / NEGLIGIBLE * near.negligible(part)
+        moves = here.add("moves")
+        for part in here.parts():
+            moves[part] = SHORT / NEGLIGIBLE * here.negligible(part)
 
-    def place(self, near: Vicinity) -> None:
+    def place(self, here: Vicinity) -> None:
         def moves(part: slice) -> Vector:
-            d = near.downhill(part) * near.vectors["moves"][part]
-            blocked = near.room(part, d) < np.minimum(abs(d), near.room(part, -d))
+            d: Vector = here.downhill(part) * here.vectors["moves"][part]
+            blocked = here.room(part, d) < np.minimum(abs(d), here.room(part, -d))
             return np.where(blocked, -d, d)
 
-        near.place(moves, self.rounds)
+        here.place(moves, self.rounds)
 
-    def take(self, near: Vicinity, dimension: int) -> bool:
+    def take(self, here: Vicinity) -> bool:
         """Read the evaluated trial, and return whether the test is over."""
         self.rounds, self.rounds_left = self.rounds + 1, self.rounds_left - 1
-        if not near.work.trial.measured:
-            near.vectors["moves"] *= _RETREAT
+        if not here.work.trial.measured:
+            here.vectors["moves"] *= _RETREAT
             self.cost *= _RETREAT**2
             return not self.rounds_left
-        self.cost = self.cost or near.largest(lambda part: _costs(near, part))
+        self.cost = self.cost or here.largest(lambda part: _costs(here, part))
         if not 0 < self.cost < math.inf:
             return True
         growing = self.rounds_left >= _SHORTENING_ROUNDS
-        growth = self._correct(near, _MOST_GROWTH if growing else 1.0)
-        if growing and growth < _CLOSE * math.sqrt(dimension):
+        growth = self._correct(here, _MOST_GROWTH if growing else 1.0)
+        if growing and growth < _CLOSE * math.sqrt(here.scales.dimension):
             self.rounds_left = _SHORTENING_ROUNDS
         if not self.rounds_left:
             # With this factor, a first step of length 1 is the one that the curvature suggests.
-            moves = near.vectors["moves"]
-            norm = near.total(lambda part: (moves[part] * near.slopes(part) / self.cost) ** 2)
-            self.changed = adopt(near, moves * math.sqrt(norm))
+            moves = here.vectors["moves"]
+            norm = here.total(lambda part: (moves[part] * here.slopes(part) / self.cost) ** 2)
+            self.changed = adopt(here, moves * math.sqrt(norm))
         return not self.rounds_left
 
-    def _correct(self, near: Vicinity, most: float) -> float:
+    def _correct(self, here: Vicinity, most: float) -> float:
         """Return the greatest growth."""
-        work, moves = near.work, near.vectors["moves"]
+        work, moves = here.work, here.vectors["moves"]
 
         def correct(part: slice) -> Vector:
-            costs = _costs(near, part)
+            costs = _costs(here, part)
             new = moves[part] * np.minimum(np.where(costs, np.sqrt(self.cost / costs), 1.0), most)
             new = np.minimum(new, self.cost / (_LINEAR_SHARE * abs(work.g[part])))
             new = np.minimum(new, _LONGEST * np.maximum(abs(work.x[part]), 1.0))
@@ -89,25 +89,26 @@ class UnitsTest:
             moves[part] = new
             return growth
 
-        return near.largest(correct)
+        return here.largest(correct)
 
 
-def _costs(near: Vicinity, part: slice) -> Vector:
-    response = abs(near.response(part)) / near.work.step.t
-    costs: Vector = np.maximum(response, _LINEAR_SHARE * abs(near.work.g[part]))
-    return costs * near.vectors["moves"][part]
+def _costs(here: Vicinity, part: slice) -> Vector:
+    response = abs(here.response(part)) / here.work.step.t
+    costs: Vector = np.maximum(response, _LINEAR_SHARE * abs(here.work.g[part]))
+    costs *= here.vectors["moves"][part]
+    return costs
 
 
-def adopt(near: Vicinity, units: Vector) -> bool:
+def adopt(here: Vicinity, units: Vector) -> bool:
     """Change to these units, if they differ enough from those in use. Zero stands for unknown."""
-    old = near.work.history.units
+    old = here.work.history.units
 
     def ratios(part: slice) -> Vector:
         return units[part] if old is None else units[part] / old[part]
 
-    highest = near.largest(ratios)
-    lowest = 1 / (near.largest(lambda part: np.where(units[part], 1 / ratios(part), 0)) or math.inf)
+    highest = here.largest(ratios)
+    lowest = 1 / (here.largest(lambda part: np.where(units[part], 1 / ratios(part), 0)) or math.inf)
     if not 0 < _WORTH_A_CHANGE * lowest < highest < math.inf:
         return False
-    near.work.change_units(np.where(units, units, lowest * (1.0 if old is None else old)))
+    here.work.change_units(np.where(units, units, lowest * (1.0 if old is None else old)))
     return True

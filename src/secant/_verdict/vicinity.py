@@ -13,16 +13,14 @@ from numpy.typing import NDArray
 
 from secant._base.arrays import Vector
 from secant._base.ranks import Ranks
-from secant._core.workspace import Workspace
 from secant._verdict.scales import Scales
-from secant._verdict.tally import Tally
 
 _PART = 4096
 _MIXERS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
 
 
 def scatter(start: int, count: int, seed: int) -> Vector:
-    """Fixed numbers in [¼, 1) for these indices. Even moves would cancel in a difference operator."""
+    """Fixed numbers in [¼, 1) for these indices. Even moves would cancel in a Laplacian."""
     mixed = np.arange(start + 1, start + count + 1, dtype=np.uint64) + np.uint64(seed << 40)
     for mixer in _MIXERS:
         mixed *= mixer
@@ -33,8 +31,8 @@ def scatter(start: int, count: int, seed: int) -> Vector:
 class Vicinity:
     """Its reductions are collective."""
 
-    def __init__(self, work: Workspace, ranks: Ranks, scales: Scales, tally: Tally) -> None:
-        self.work, self.ranks, self.scales, self.tally = work, ranks, scales, tally
+    def __init__(self, scales: Scales, ranks: Ranks) -> None:
+        self.work, self.tally, self.scales, self.ranks = scales.work, scales.tally, scales, ranks
         # What a test under way must keep. A checkpoint holds these by name.
         self.vectors: dict[str, NDArray[Any]] = {}
 
@@ -101,9 +99,8 @@ class Vicinity:
         A stiff variable that has converged hardly changes f, and its move would drown the rest.
         """
         x = self.work.x[part]
-        change = self.scales.negligible_change(self.work.point.f, self.tally.first_f)
         slopes = np.where(by_f | (x == 0), self.slopes(part), 0.0)
-        return self.scales.negligible_moves(x, slopes, change, self.given_units(part))
+        return self.scales.negligible_moves(x, slopes, self.work.point.f, self.given_units(part))
 
     # ---- At a trial ----
 

@@ -12,6 +12,8 @@ from secant._methods.base import EPSILON
 # Evaluations without progress before a run counts as stalled. It covers a search that shrinks
 # a unit step to nothing, and grows with the run, since the gradient's plateaus do.
 _PATIENCE, _PATIENCE_SHARE = 40.0, 0.25
+# After so many, it is worth asking whether x is the answer.
+IDLE_TRIALS = 6
 # Progress is a fall in f beyond its noise, or a gradient this share of the least one so far.
 _GRADIENT_PROGRESS = 0.9
 _F_ROUNDING = 4 * EPSILON
@@ -25,7 +27,8 @@ _REMEMBERED, _REPEAT_COST = 64, 0.25
 _RATIO_TOLERANCE = 0.1
 # over this many trials, while the step shrinks by this factor,
 _RATIO_TRIALS, _RATIO_SPAN = 3, 100.0
-# for a ratio below this, and this far below what the trial's own slope predicts. At a kink it is not.
+# for a ratio below this, and about this far below what the trial's own slope predicts. At a kink
+# that slope explains it.
 _WRONG_RATIO = 0.5
 # Ripples in f can look the same from afar, so shrink on until the ratio has held over this factor.
 _LONG_ENOUGH = 1e8
@@ -70,6 +73,10 @@ class Watch:
     def renew(self) -> None:
         """A restart, or a better gradient, deserves new patience."""
         self.patience, self.rejections, self.ratio = _PATIENCE, 0, 0.0
+
+    def restart(self) -> None:
+        self.renew()
+        self.restarted = True
 
     def acquit(self) -> None:
         """What was rejected, and why, says nothing now that f or g is seen otherwise."""
@@ -148,4 +155,4 @@ class Watch:
         self.saw_minus_infinity = True
 
     def fell_out_of_range(self, work: Workspace) -> bool:
-        return self.saw_minus_infinity or work.point.f < _EDGE_OF_RANGE
+        return self.restarted and (self.saw_minus_infinity or work.point.f < _EDGE_OF_RANGE)

@@ -1,0 +1,65 @@
+"""The judge of a run by finite differences. They measure each variable's curvature as they go."""
+
+from __future__ import annotations
+
+from secant._verdict import units
+from secant._verdict.decision import Decision, Judge, Next
+from secant._verdict.differences import Accuracy, Level
+from secant._verdict.status import Status
+from secant._verdict.watch import IDLE_TRIALS
+
+
+class DifferencesJudge(Judge):
+    def __init__(self, other: Judge, accuracy: Accuracy) -> None:
+        super().__init__(other.here, other.watch, other.gtol, other.finds_units)
+        self.accuracy = accuracy
+
+    def at_target(self) -> Decision:
+        accuracy = self.accuracy
+        if not accuracy.confirms(self.gtol):
+            accuracy.refine()
+            return Next.REMEASURE
+        if self.gtol is not None and accuracy.quality.error <= self.gtol:
+            return Status.CONVERGED
+        return self._ending()
+
+    def consider(self, *, just_moved: bool) -> Decision:
+        accuracy, small = self.accuracy, self.work.point.g_max <= self.target
+        if accuracy.level is Level.FOURTH:
+            arrived = small and self.scales.is_near()
+            done = (arrived or self.watch.idle > IDLE_TRIALS) and self._rests()
+            return self._ending() if done else Next.SEARCH
+        return (
+            self.at_target()
+            if (small or not self.tally.nit) and self.scales.is_near()
+            else Next.SEARCH
+        )
+
+    def on_a_tail(self) -> Decision:
+        return Next.REMEASURE if self.accuracy.refine() else Status.CONVERGED
+
+    def stalled(self) -> Decision:
+        if self.accuracy.refine():
+            return Next.REMEASURE
+        self.scales.after_stall()
+        if self.watch.fell_out_of_range(self.work):
+            return Status.UNBOUNDED
+        if self.watch.surveyed:
+            return self._ending()
+        self.watch.surveyed = True
+        if self.finds_units and (measured := self.here.vectors.get("own_units")) is not None:
+            units.adopt(self.here, measured)
+        return Next.RESTART
+
+    def _rests(self) -> bool:
+        quality = self.accuracy.quality
+        return quality.lost or (quality.at_rest and self.scales.is_near())
+
+    def _ending(self) -> Status:
+        quality = self.accuracy.quality
+        if quality.cut_short:
+            return Status.MAX_EVALUATIONS
+        if quality.unresolved or not self._rests():
+            return Status.STALLED
+        met = max(quality.error, self.work.point.g_max) <= self.target
+        return Status.CONVERGED if met else Status.WORKING_PRECISION
