@@ -49,6 +49,22 @@ def least_squares(seed=0, dtype=np.float64):
     return fun, solution
 
 
+def peak_fit(centre, width=1.0):
+    """Fits the height and place of a Gaussian peak of height 2. Away from it, f is level."""
+    times = centre + width * np.linspace(-5, 5, 101)
+    data = 2 * np.exp(-(((times - centre) / width) ** 2) / 2)
+
+    def fun(x):
+        gap = (times - x[1]) / width
+        shape = np.exp(-gap * gap / 2)
+        misfit = x[0] * shape - data
+        return misfit @ misfit / 2, np.array(
+            [misfit @ shape, x[0] * misfit @ (shape * gap) / width]
+        )
+
+    return fun
+
+
 def scaled(fun, factor=1.0, offset=0.0):
     def wrapped(x):
         f, g = fun(x)

@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import basinhopping, dual_annealing, minimize
+from scipy.optimize import basinhopping, dual_annealing, minimize, shgo
+from sklearn.datasets import make_classification
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, WhiteKernel
+from sklearn.linear_model import LogisticRegression
 
+from bench import models
+from bench.stand_in import standing_in
 from secant.scipy import fmin_l_bfgs_b, lbfgsb
 
 BOX = [(-5.12, 5.12)] * 2
@@ -35,6 +39,33 @@ def test_dual_annealing_finds_the_global_minimum(jac):
     result = dual_annealing(rastrigin, BOX, maxiter=200, minimizer_kwargs=local, seed=0)
     np.testing.assert_allclose(result.x, 0, atol=1e-6)
     assert result.njev > 0
+
+
+def test_shgo_finds_the_global_minimum():
+    local = {"method": lbfgsb, "bounds": BOX}
+    result = shgo(rastrigin, BOX, n=64, sampling_method="sobol", minimizer_kwargs=local)
+    np.testing.assert_allclose(result.x, 0, atol=1e-6)
+    assert len(result.xl) > 1
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_fit_that_is_clean_with_scipy_is_clean_with_secant_in_its_place(seed):
+    pairs = [
+        (models.ending(fit, "scipy"), models.ending(fit, "secant")) for _, fit in models.fits(seed)
+    ]
+    clean = [(theirs, ours) for theirs, ours in pairs if not theirs.complaint]
+    assert len(clean) > 40
+    assert [ours.complaint for _, ours in clean if ours.complaint] == []
+    theirs, ours = (sum(ending.evaluations for ending in side) for side in zip(*clean, strict=True))
+    assert 0 < ours <= 1.5 * theirs
+
+
+def test_a_library_that_sets_a_gtol_sees_no_drift_in_its_intercepts():
+    x, y = make_classification(200, 10, n_informative=6, n_classes=3, random_state=0)
+    with standing_in("secant") as count:
+        model = LogisticRegression(tol=1e-10, max_iter=1000).fit(x, y)
+    assert count.solves == 1
+    assert abs(model.intercept_.sum()) < 1e-10
 
 
 def through_minimize(objective, theta, bounds):

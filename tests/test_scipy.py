@@ -419,3 +419,61 @@ def test_fmin_arguments_are_the_options_of_minimize(fmin, minimize, arguments, o
 def test_fmin_reports_a_callbacks_stop(fmin):
     d = fmin(rosenbrock, START, callback=stop)[2]
     assert (d["warnflag"], d["task"], d["nit"]) == (2, "STOP: CALLBACK REQUESTED HALT", 1)
+
+
+@pytest.mark.parametrize("jac", [rosen_der, None])
+def test_a_float32_start_gives_the_objective_float32(minimize, jac):
+    fun = Recorder(rosen)
+    minimize(fun, np.float32([0.5, 0.5]), jac=jac)
+    assert {x.dtype for x in fun.points} == {np.dtype(np.float32)}
+
+
+def test_and_so_does_it_through_fmin(fmin):
+    fun = Recorder(rosenbrock)
+    assert_near(fmin(fun, np.float32(START))[0], 1)
+    assert {x.dtype for x in fun.points} == {np.dtype(np.float32)}
+
+
+def test_numpys_true_is_true():
+    assert_near(lbfgsb(rosenbrock, START, jac=np.True_).x, 1)
+    assert_near(secant.minimize(rosenbrock, START, jac=np.True_).x, 1)
+    assert_near(lbfgsb(rosen, START, jac=np.False_).x, 1)
+
+
+def test_nan_is_no_bound():
+    box = np.array([(None, 0.5), (None, None)], dtype=float)
+    for bounds in (box, box.tolist(), Bounds(*box.T)):
+        assert_near(ours(rosenbrock, START, jac=True, bounds=bounds).x, [0.5, 0.25])
+
+
+def test_hess_inv_shows_its_pairs(minimize):
+    inverse = minimize(rotated, np.zeros(20), jac=True, options={"maxcor": 4}).hess_inv
+    assert inverse.sk.shape == inverse.yk.shape == (inverse.n_corrs, 20) == (4, 20)
+    np.testing.assert_allclose(inverse.rho * (inverse.sk * inverse.yk).sum(axis=1), 1)
+    np.testing.assert_allclose(inverse @ inverse.yk[-1], inverse.sk[-1], rtol=1e-6)
+
+
+def deviations(x):
+    """Least absolute deviations, whose minimiser lies on thirty kinks."""
+    rng = np.random.default_rng(0)
+    design, data = rng.normal(size=(150, 30)), rng.laplace(size=150)
+    return abs(design @ x - data).sum(), np.sign(design @ x - data) @ design
+
+
+def test_with_a_gtol_and_no_ftol_a_small_decrease_ends_a_fit_that_is_not_smooth(minimize):
+    result = minimize(deviations, np.zeros(30), jac=True, options={"gtol": 1e-5})
+    assert (result.status, result.message) == (0, BY_DECREASE)
+    assert result.nfev < 1500
+
+
+@pytest.mark.parametrize("offset", [0, 1e5, 1e12])
+@pytest.mark.parametrize("fun", [rotated, secant.problems.get("powell", 20).fun])
+def test_but_not_one_that_is(fun, offset):
+    result = ours(
+        lambda x: (fun(x)[0] + offset, fun(x)[1]),
+        np.full(20, 3.0),
+        jac=True,
+        options={"gtol": 1e-9},
+    )
+    assert result.message == BY_GRADIENT
+    assert abs(result.jac).max() <= 1e-9

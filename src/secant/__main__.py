@@ -52,7 +52,7 @@ def _count(text: str) -> int:
 # Those that go to `minimize` as they are: the type, the placeholder and the help of each.
 _SOLVER_OPTIONS: dict[str, tuple[Any, str, str]] = {
     "memory": (_count, "M", "pairs kept (default: the method chooses)"),
-    "gtol": (float, "TOL", "gradient max-norm to reach (default: 1e-5 * min(1, its first value))"),
+    "gtol": (float, "TOL", "gradient max-norm to reach (default: 1e-5, at a measured minimiser)"),
     "ftol": (float, "TOL", "also stop once a step lowers f by at most TOL * max(|f|, 1)"),
     "max_iterations": (_count, "N", "limit on iterations (default: none)"),
     "max_evaluations": (_count, "N", "limit on evaluations (default: 15000)"),

@@ -58,6 +58,44 @@ def test_so_has_one_that_goes_through_a_restart_and_the_precision_test(method):
     assert_identical(finish_through_pickles(Optimizer(solution, **options), fun), expected)
 
 
+def cone(x):
+    gap = WEIGHTS[:3] * (x - 1)
+    norm = np.linalg.norm(gap) or 1.0
+    return np.linalg.norm(gap), WEIGHTS[:3] * gap / norm
+
+
+def shrinkage(x):
+    data = np.array([0.3456, 0.8216, 0.3304])
+    return (abs(x).sum() + (x - data) @ (x - data)) / 2, np.sign(x) / 2 + x - data
+
+
+def in_other_units(x):
+    f, g = rosenbrock(x / [1e4, 1e-11])
+    return f, g / [1e4, 1e-11]
+
+
+def secretly_single(x):
+    f, g = least_squares(dtype=np.float32)[0](x / 1e3)
+    return float(f) / 3, g.astype(float) / 3e3
+
+
+@pytest.mark.parametrize(
+    ("fun", "x0"),
+    [
+        (cone, np.zeros(3)),
+        (shrinkage, [-1.3032, 0.9054, 0.4464]),
+        (in_other_units, [-1.2e4, 1e-11]),
+        (secretly_single, np.zeros(8)),
+    ],
+)
+def test_so_has_one_that_tests_a_kink_or_measures_units_or_precision(fun, x0):
+    expected = solve(fun, x0)
+    assert expected.success
+    result = finish_through_pickles(Optimizer(x0), fun)
+    assert_identical(result, expected)
+    np.testing.assert_array_equal(result.hess_inv.todense(), expected.hess_inv.todense())
+
+
 def rough_inverse(v):
     return v / np.sqrt(WEIGHTS)
 
@@ -68,6 +106,9 @@ def rough_inverse(v):
         {"bounds": secant.Bounds(-1, np.linspace(0.5, 2, 20)), "l1": 3.0},
         {"history_dtype": np.float32, "max_step": 0.3},
         {"preconditioner": WEIGHTS**-0.5},
+        {"x_scale": WEIGHTS**-0.25, "bounds": secant.Bounds(-1, 0.9), "l1": 3.0},
+        {"x_scale": WEIGHTS**-0.25, "preconditioner": rough_inverse},
+        {"x_scale": WEIGHTS**-0.25, "method": "lsr1"},
         {"preconditioner": rough_inverse, "method": "lbfgs"},
         {"method": secant.LBFGS(scaling="M4", c2=0.1)},
         {"method": secant.RLBFGSSW(mu_min=1e4, window=2)},
@@ -150,6 +191,7 @@ def test_ctrl_c_saves_the_very_last_evaluation(method, path, where, monkeypatch)
         ({"memory": 4}, "its memory is 5, not 4"),
         ({"bounds": None}, "its bounds is True, not False"),
         ({"bounds": secant.Bounds(0, 3)}, r"its bounds \(upper, at index 0\) is 2.0, not 3.0"),
+        ({"x_scale": 2.0}, "its x_scale is False, not True"),
         ({"fun": scaled(quadratic, 1.001)}, "its f at the saved point is"),
     ],
 )

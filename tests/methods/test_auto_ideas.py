@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from objectives import Recorder, quadratic, rotated, solve
+from objectives import Recorder, peak_fit, quadratic, rotated, solve
 
 import secant
 from bench.switches import IDEAS, without
@@ -62,12 +62,8 @@ def a_rounded_f_is_minimised_by_its_gradient():
 
 @sign_of("No landing on a plateau")
 def a_narrow_dip_is_not_stepped_over():
-    def fun(x):  # beyond the dip, f is level and a little lower than at the start
-        z = x / 1e-2
-        dip = np.exp(-z * z)
-        return np.tanh(z[0]) / 4 - dip[0], ((1 - np.tanh(z) ** 2) / 4 + 2 * z * dip) / 1e-2
-
-    return solve(fun, 0.015).fun < -1
+    fun, width = peak_fit(0.0, width=1e-2), 1e-2
+    return solve(fun, [3, 1.5 * width]).x == pytest.approx([2, 0], abs=1e-5)
 
 
 @sign_of("Pairs from rejected trials")

@@ -118,6 +118,7 @@ def test_each_method_gives_pythons_bits(method, loader):
         {"max_time": 0.0},
         {"l1": 0.01},
         {"l1": np.linspace(0, 0.1, N), "preconditioner": np.linspace(1, 2, N)},
+        {"x_scale": np.linspace(0.1, 3, N)},
     ],
     ids=" ".join,
 )

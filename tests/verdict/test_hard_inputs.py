@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from objectives import (
     ROSENBROCK_START,
+    Recorder,
     assert_consistent,
     least_squares,
     quadratic,
@@ -232,3 +233,57 @@ def test_a_fine_mesh_whose_gradient_starts_small():
     result = secant.minimize(problem.fun, problem.x0, jac=True)
     assert result.success
     assert result.fun == pytest.approx(-0.43929429, abs=1e-6)
+
+
+@pytest.mark.parametrize("n", [1, 3])
+def test_a_steep_wall_at_a_bound_is_met_once(n):
+    fun = Recorder(lambda q: ((q / 2 + 8 / q).sum(), 0.5 - 8 / q**2))
+    result = solve(fun, np.full(n, 1e4), bounds=secant.Bounds(1e-9))
+    assert result.x == pytest.approx(4)
+    assert len(np.unique(fun.points, axis=0)) == result.nfev <= 60
+
+
+@pytest.mark.parametrize("blur", BLURS)
+def test_no_search_evaluates_a_point_twice(method, blur):
+    rng, searches = np.random.default_rng(0), [[]]
+
+    def fun(x):
+        searches[-1].append(x.tobytes())
+        f, g = rosenbrock(x)
+        return BLURS[blur](f, rng), g
+
+    options = {"gtol": 0, "max_evaluations": 500, "callback": lambda _: searches.append([])}
+    solve(fun, ROSENBROCK_START, method=method, **options)
+    assert all(len(set(points)) == len(points) for points in searches)
+
+
+@pytest.mark.parametrize("jac", [True, None])
+def test_a_masked_f_is_a_rejected_trial(method, jac):
+    def fun(x):
+        f = (100 * x - np.ma.log(x)).sum()
+        return (f, 100 - 1 / np.ma.masked_less_equal(x, 0)) if jac else f
+
+    result = secant.minimize(fun, 0.5, jac=jac, method=method)
+    assert result.success
+    assert result.x == pytest.approx([0.01], rel=1e-5)
+
+
+@pytest.mark.parametrize("jac", [True, None])
+@pytest.mark.parametrize("dtype", [np.complex128, np.complex64])
+def test_a_real_f_of_complex_type(jac, dtype):
+    rng = np.random.default_rng(0)
+    root = rng.normal(size=(9, 3)) + 1j * rng.normal(size=(9, 3))
+    hermitian = (root.conj().T @ root).astype(dtype)
+
+    def fun(x):
+        v = (x[:3] - 1 + 1j * (x[3:] - 1)).astype(dtype)
+        f, product = np.vdot(v, hermitian @ v), 2 * hermitian @ v
+        return (f, np.r_[product.real, product.imag]) if jac else f
+
+    assert_solved_or_admitted(secant.minimize(fun, np.zeros(6), jac=jac), 1, 1e-4)
+
+
+@pytest.mark.parametrize("value", [1 + 1e-3j, np.complex64(1j), np.array([2 - 1j])])
+def test_any_other_complex_f_is_an_error_that_says_so(value):
+    with pytest.raises(TypeError, match="complex.*imaginary part is more than rounding"):
+        solve(lambda x: (value, x), [1.0])

@@ -145,7 +145,7 @@ _WATCH_2 = {
     "refused": [float],
 }
 _INQUIRY_2 = {
-    "test": int,
+    **_ints("test escapes_left"),
     **_flags("at_stall last_chance may_survey surveying"),
     "probe": {
         **_ints("enough stage rounds finding"),
@@ -154,10 +154,11 @@ _INQUIRY_2 = {
     },
     "kink": {
         "samples": int,
-        "passed": bool,
+        **_flags("passed falling"),
         **_floats("radius steepness"),
         **{key: [float] for key in ("gram", "weights")},
     },
+    "escape": {"t": float, "moved": bool},
     "units": _ints("rounds rounds_left") | _floats("cost") | _flags("changed"),
 }
 _VERSION_2 = {

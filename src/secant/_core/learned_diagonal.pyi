@@ -1,4 +1,5 @@
 from secant._core.h0 import H0
 
 class LearnedDiagonal(H0):
+    reluctance: float
     def __init__(self, n: int, dimension: float, steadies: bool = ...) -> None: ...

@@ -55,6 +55,7 @@ cdef class LearnedDiagonal(H0):
     cdef cnp.ndarray s_moment, y_moment
     cdef double s_mass, y_mass
     cdef double score, bar, window, dimension
+    cdef public double reluctance  # multiplies the bar for coming into use
     cdef bint steadies
     # If not zero, γ is to be this over ŷᵀEŷ, once the sweep that adapts E has summed it.
     cdef double gamma_to_fit
@@ -66,7 +67,7 @@ cdef class LearnedDiagonal(H0):
         moments[:] = 1.0
         self.s_moment, self.y_moment = moments
         self.bar, self.window = SCORE_TO_USE, FIRST_WINDOW
-        self.dimension, self.steadies = dimension, steadies
+        self.dimension, self.steadies, self.reluctance = dimension, steadies, 1.0
 
     cdef int fit(
         self, work, Step step, Pair pair, double y_scale, double stored_sy, secant_pending* pending
@@ -88,7 +89,8 @@ cdef class LearnedDiagonal(H0):
         """Between E and the identity, by how much better E has lately mapped y to s."""
         cdef bint staying = self.uses_diagonal and self.steadies
         self.score = SCORE_FADE * self.score + gain
-        self.uses_diagonal = self.score > (SHARE_TO_STAY * self.bar if staying else self.bar)
+        cdef double share = SHARE_TO_STAY if staying else self.reluctance
+        self.uses_diagonal = self.score > share * self.bar
 
     cdef void pair_written(self, const double* record) noexcept:
         if self.gamma_to_fit:

@@ -12,6 +12,7 @@ from secant._inputs.limits import Limits
 from secant._run.gateway import Gateway
 from secant._run.layout import Layout
 from secant._run.observer import Observer
+from secant._verdict.decision import Decision, Next
 from secant._verdict.scales import Scales
 from secant._verdict.tally import Tally
 from secant._verdict.verdict import RUNNING, SEARCH, Phase, Verdict
@@ -115,7 +116,7 @@ class Run:
         """Take an evaluation that is not the method's trial."""
         work, verdict, method = self.work, self.verdict, self.method
         if verdict.phase is Phase.INQUIRY:
-            self._go_on(restart=verdict.inquired())
+            self._go_on(verdict.inquired())
         elif not work.trial.measured:
             verdict.failed_at_x()
         else:
@@ -141,14 +142,19 @@ class Run:
             self._stall()
 
     def _stall(self) -> None:
-        self._go_on(restart=self.verdict.stalled())
+        self._go_on(self.verdict.stalled())
 
-    def _go_on(self, *, restart: bool) -> None:
+    def _go_on(self, decision: Decision) -> None:
         """After the verdict has used the workspace, or may have."""
+        earlier_f = self.point.f
+        if decision is Next.MOVE:
+            self.work.accept()
         self.method.abandon_search()
-        if restart:
+        if decision in (Next.RESTART, Next.MOVE):
             self.work.history.forget()
             self.method.restart()
+        if decision is Next.MOVE:
+            self._count_step(earlier_f)
 
     def _report(self, observer: Observer) -> None:
         self.busy = False  # the callback may save, or raise

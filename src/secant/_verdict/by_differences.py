@@ -5,6 +5,7 @@ from __future__ import annotations
 from secant._verdict import units
 from secant._verdict.decision import Decision, Judge, Next
 from secant._verdict.differences import Accuracy, Level
+from secant._verdict.scales import SHORT
 from secant._verdict.status import Status
 from secant._verdict.watch import IDLE_TRIALS
 
@@ -53,7 +54,8 @@ class DifferencesJudge(Judge):
 
     def _rests(self) -> bool:
         quality = self.accuracy.quality
-        return quality.lost or (quality.at_rest and self.scales.is_near())
+        near = self.scales.is_near() or self.scales.remaining() <= SHORT * quality.bias
+        return quality.lost or (quality.at_rest and near)
 
     def _ending(self) -> Status:
         quality = self.accuracy.quality

@@ -21,6 +21,8 @@ _SMALLER_GRADIENT = 0.1
 _WAIT, _WAIT_SHARE = 8, 0.25
 # A run that needs its learned diagonal has its units measured at this trial, and at multiples.
 _FIRST_SURVEY, _SURVEY_GAP = 150, 2
+# The default method is helped off a kink, but f is meant to be smooth.
+_MOST_ESCAPES = 30
 
 
 @dataclass
@@ -35,7 +37,7 @@ class Schedule:
 class GradientJudge(Judge):
     def __init__(self, here: Vicinity, watch: Watch, gtol: float | None, finds_units: bool) -> None:
         super().__init__(here, watch, gtol, finds_units)
-        self.inquiry, self.schedule = Inquiry(), Schedule()
+        self.inquiry, self.schedule = Inquiry(escapes_left=_MOST_ESCAPES * finds_units), Schedule()
 
     def at_target(self) -> Decision:
         return Status.CONVERGED
@@ -87,6 +89,8 @@ class GradientJudge(Judge):
         self.scales.after_stall()
         if watch.fell_out_of_range(self.work):
             return Status.UNBOUNDED
+        if watch.restarted and not self.tally.nit and watch.rejections >= watch.most_trials:
+            return Status.STALLED  # the caller's cap has kept the method from getting anywhere
         if watch.restarted or (self.gtol is None and not watch.wrong_ratio):
             return self._inquire(thorough=True, at_stall=True)
         return self._survey(at_stall=True) if self._may_survey() else Next.RESTART
@@ -126,6 +130,8 @@ class GradientJudge(Judge):
         if inquiry.probe.suffices(self.here):
             small = self.work.point.g_max <= self.target
             return Status.CONVERGED if small else Status.WORKING_PRECISION
+        if inquiry.test is Test.ESCAPE and inquiry.escape.moved:
+            return Next.MOVE
         watch.surveyed |= inquiry.test is Test.UNITS
         if inquiry.units.changed:
             self.scales.after_new_units(under_way=inquiry.surveying and not inquiry.at_stall)

@@ -14,6 +14,7 @@ from secant._verdict.watch import Watch
 class Next(enum.Enum):
     SEARCH = enum.auto()  # the method goes on
     RESTART = enum.auto()  # it goes on without its pairs
+    MOVE = enum.auto()  # the same, from the inquiry's trial
     REMEASURE = enum.auto()  # x is evaluated again, for a better gradient
     INQUIRE = enum.auto()  # a point near x is evaluated, to judge x by
 

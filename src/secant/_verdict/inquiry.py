@@ -5,7 +5,7 @@ from __future__ import annotations
 import enum
 from dataclasses import dataclass, field
 
-from secant._verdict.kinks import KinkTest
+from secant._verdict.kinks import Escape, KinkTest
 from secant._verdict.probe import Finding, Probe
 from secant._verdict.units import UnitsTest
 from secant._verdict.vicinity import Vicinity
@@ -20,19 +20,22 @@ class Test(enum.IntEnum):
     PROBE = 0
     KINK = 1
     UNITS = 2
+    ESCAPE = 3
 
 
 @dataclass
 class Inquiry:
-    """First the probe. At a jump, the kink test; where a variable is far off, the units."""
+    """First the probe. At a jump, the kink test and a way on; where a variable is far off, units."""
 
     test: Test = Test.PROBE
     at_stall: bool = False
     last_chance: bool = False  # the method will get no closer
     may_survey: bool = False  # the units may be measured
     surveying: bool = False  # and nothing else is
+    escapes_left: int = 0
     probe: Probe = field(default_factory=Probe)
     kink: KinkTest = field(default_factory=KinkTest)
+    escape: Escape = field(default_factory=Escape)
     units: UnitsTest = field(default_factory=UnitsTest)
 
     def begin(self, *, at_stall: bool, last_chance: bool, may_survey: bool) -> None:
@@ -46,16 +49,22 @@ class Inquiry:
         self.units.begin(here)
 
     def place(self, here: Vicinity) -> None:
-        (self.probe, self.kink, self.units)[self.test].place(here)
+        (self.probe, self.kink, self.units, self.escape)[self.test].place(here)
 
     def take(self, here: Vicinity) -> bool:
         """Read the evaluated trial, and return whether the inquiry is over."""
         probe = self.probe
         if self.test is Test.UNITS:
             return self.units.take(here)
+        if self.test is Test.ESCAPE:
+            return self.escape.take(here)
         if self.test is Test.KINK:
             over = self.kink.take(here, probe.rounds)
             probe.finding = Finding.KINK if self.kink.passed else Finding.JUMP
+            if self.kink.falling and self.escapes_left and not self.kink.passed:
+                self.test, self.escapes_left = Test.ESCAPE, self.escapes_left - 1
+                self.escape.begin(here)
+                return False
             return over
         if not probe.take(here):
             return False

@@ -20,10 +20,15 @@ _ELEMENTS, _LEAST_KEPT, _MOST_KEPT = 4_000_000, 3, 100
 _SAMPLES_PER_KEPT = 4
 # A sample that keeps this share of the average's slope has crossed nothing.
 _STILL_FALLING = 0.9
+# The average is zero at this share of the steepest gradient, which is all that their products
+# resolve. A gradient over this many times that at x counts as no steeper.
+_ZERO, _LOPSIDED = 1e-7, 100.0
 # A variable that is not at rest must cancel to this share of its own slopes.
 _CANCELLED = 1e-3
 # Where f is not convex, its change may pass the two ends' slopes by this share of their gap.
 _SLACK = 0.1
+# A way down is followed in steps that grow by this, up to so many times the first.
+_STRIDE, _FURTHEST = 4.0, 1e20
 
 
 def shortest_average(gram: Vector, weights: Vector) -> Vector:
@@ -58,10 +63,12 @@ class KinkTest:
     weights: list[float] = field(default_factory=list)
     steepness: float = 0.0  # the squared norm of the gradient at x
     passed: bool = False
+    falling: bool = False  # the last sample shows a way down
 
     def begin(self, here: Vicinity, *, last_chance: bool) -> None:
         """While the method may still get closer, the kink must be very close."""
-        self.samples, self.gram, self.weights, self.passed = 0, [], [], False
+        self.samples, self.gram, self.weights = 0, [], []
+        self.passed = self.falling = False
         moves = here.largest(lambda part: here.negligible(part, True) / _units(here, part))
         self.radius = moves * (NEAR / NEGLIGIBLE if last_chance else NEGLIGIBLE / NEAR)
         self.steepness = self._keep(here, here.work.g)[0, 0]
@@ -89,10 +96,10 @@ class KinkTest:
         weights = np.array(self.weights)
         if not np.isfinite(gram).all():
             return True
-        falling = gram[-1] @ weights > _STILL_FALLING * (weights @ gram @ weights)
+        self.falling = bool(gram[-1] @ weights > _STILL_FALLING * (weights @ gram @ weights))
         self.weights = shortest_average(gram, weights).tolist()
         self.passed = self._cancels(here, rounds)
-        return self.passed or falling or self.samples >= _SAMPLES_PER_KEPT * most
+        return self.passed or self.falling or self.samples >= _SAMPLES_PER_KEPT * most
 
     def _kept(self, here: Vicinity) -> list[Vector]:
         return [here.vectors[f"sample{j}"] for j in range(len(self.weights))]
@@ -135,7 +142,36 @@ class KinkTest:
 
         scale = here.work.point.g_unit
         squares = here.total(lambda part: (left(part) * _units(here, part) * scale) ** 2)
-        return squares <= NEAR**2 * self.steepness and not here.total(stuck)
+        steepest = max(self.gram[:: len(self.weights) + 1])
+        return squares <= _ZERO**2 * min(
+            steepest, _LOPSIDED**2 * self.steepness
+        ) and not here.total(stuck)
+
+
+@dataclass
+class Escape:
+    """Follows a way down that the kink test has found and the method cannot, as far as f falls."""
+
+    t: float = 0.0
+    moved: bool = False  # the workspace's trial is the point to go on from
+
+    def begin(self, here: Vicinity) -> None:
+        self.t, self.moved = _STRIDE, False
+        here.work.keep_trial()
+
+    def place(self, here: Vicinity) -> None:
+        here.work.place(self.t)
+
+    def take(self, here: Vicinity) -> bool:
+        """Read the evaluated trial, and return whether `moved` is final."""
+        work = here.work
+        if work.trial.measured and work.trial.f < work.kept.f and work.step.t == self.t < _FURTHEST:
+            work.keep_trial()
+            self.t *= _STRIDE
+            return False
+        work.restore_trial()
+        self.moved = work.trial.f < work.point.f
+        return True
 
 
 def _slopes_explain_f(here: Vicinity) -> bool:

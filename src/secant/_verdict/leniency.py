@@ -21,7 +21,6 @@ _RECENT = 5
 # A smooth f that bends so sharply is singular. Its gradient would fall, in that time, to this
 # share of the least in so many iterations before.
 _FALLING, _EARLIER = 0.5, 15
-_OUT_OF_REACH = Status.STALLED, Status.MAX_ITERATIONS, Status.MAX_EVALUATIONS
 
 
 def is_small_decrease(decrease: float, f: float, ftol: float) -> bool:
@@ -33,7 +32,7 @@ def is_small_decrease(decrease: float, f: float, ftol: float) -> bool:
 @dataclass
 class Leniency:
     ftol: float
-    met: bool = False  # some step has been within it
+    met_at: float = math.inf  # the first iteration whose step was within it
     rough_at: float = -math.inf  # the last iteration with a trial that met a kink
 
     def note_trial(self, scales: Scales, earlier_f: float) -> None:
@@ -50,10 +49,17 @@ class Leniency:
         decrease = earlier_f - f
         if not (is_small_decrease(decrease, f, self.ftol) and decrease < NEGLIGIBLE * scales.fall):
             return False
-        self.met, g_maxes = True, tally.latest("grad_norm", _EARLIER + _RECENT)
+        self.met_at = min(self.met_at, tally.nit)
+        g_maxes = tally.latest("grad_norm", _EARLIER + _RECENT)
         stuck = min(g_maxes[-_RECENT:]) > _FALLING * min(g_maxes[:-_RECENT], default=math.inf)
         return stuck and tally.nit - self.rough_at < _RECENT
 
-    def excuses(self, status: Status) -> bool:
-        """Whether SciPy would have ended with success before this failure."""
-        return self.met and status in _OUT_OF_REACH
+    def excuses(self, status: Status, nit: int) -> bool:
+        """Whether SciPy would have ended with success before this failure.
+
+        A limit may have cut short a run that was just about to converge.
+        """
+        if status is Status.STALLED:
+            return self.met_at <= nit
+        settled = self.met_at <= nit - (0 if nit - self.rough_at < _RECENT else _RECENT)
+        return settled and status in (Status.MAX_ITERATIONS, Status.MAX_EVALUATIONS)

@@ -21,12 +21,15 @@ def _bad_start(verdict: Verdict) -> str:
     return f"Not finite at the start: at x0, {fault}. Start where both f and g are defined."
 
 
-def _precision(verdict: Verdict, gap: str) -> str:
+def _precision(verdict: Verdict, gradient: str) -> str:
+    gap = f"{gradient}, against a target of {verdict.target:.3g}"
     probe = verdict.by_gradient.inquiry.probe
-    if verdict.differences:
+    if verdict.differences or "own_units" in verdict.vicinity.vectors:  # or its file had them
+        accuracy = verdict.differences
+        size = f", which is up to {accuracy.quality.error:.3g}" if accuracy else ""
         return (
             "Converged to working precision: the gradient is within the rounding error of its "
-            f"differences, which is up to {verdict.differences.quality.error:.3g}."
+            f"differences{size}."
         )
     if probe.finding is Finding.KINK:
         return (
@@ -76,7 +79,7 @@ def describe(status: Status, verdict: Verdict, g_max: float, method: str) -> str
             rest = "" if verdict.has_gtol else ", and no further gain is in sight"
             return f"Converged: {gradient}, within the target of {verdict.target:.3g}{rest}."
         case Status.WORKING_PRECISION:
-            return _precision(verdict, gap)
+            return _precision(verdict, gradient)
         case Status.SMALL_DECREASE:
             return (
                 f"The last step changed f by {abs(verdict.decrease):.3g}, "

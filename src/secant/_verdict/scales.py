@@ -90,7 +90,7 @@ class Scales:
 
     def is_near(self, distance: float | None = None) -> bool:
         """Whether so much of the path may be left out; by default, all that remains of it."""
-        distance = self._remaining() if distance is None else distance
+        distance = self.remaining() if distance is None else distance
         point, size = self.work.point, self.work.step.origin_norm
         most = NEAR * math.sqrt(self.dimension)
         if self.given:
@@ -101,7 +101,7 @@ class Scales:
 
     # ---- The distance that remains ----
 
-    def _remaining(self) -> float:
+    def remaining(self) -> float:
         ahead = min(doubt * max(self.ahead[-k:]) for k, doubt in enumerate(_DOUBTS, 1))
         return max((1 + _REPEATS * self.tally.nit) * ahead, self.at_restart)
 
@@ -139,5 +139,5 @@ class Scales:
 
     def after_new_units(self, *, under_way: bool) -> None:
         """A run that was under way has lost its pairs, but not its distance to go."""
-        remaining = self._remaining() if under_way else 0.0
+        remaining = self.remaining() if under_way else 0.0
         self.ahead, self.at_restart = [math.inf], remaining if remaining < math.inf else 0.0

@@ -83,8 +83,7 @@ class Verdict:
         cost = self.differences.cost if self.differences else 0
         self.last_evaluation = (self.limits.max_evaluations or INF) - 1 - cost
 
-    def _follow(self, decision: Decision) -> bool:
-        """Return whether the method must restart."""
+    def _follow(self, decision: Decision) -> Decision:
         self.phase = Phase.INQUIRY if decision is Next.INQUIRE else SEARCH
         if isinstance(decision, Status):
             self.status = decision
@@ -92,9 +91,9 @@ class Verdict:
             self.phase = Phase.REMEASURE
             self.vicinity.drop("steps")  # each level of differences fits its own
             self.derive_budget()
-        elif decision is Next.RESTART:
+        elif decision in (Next.RESTART, Next.MOVE):
             self.watch.restart()
-        return decision is Next.RESTART
+        return decision
 
     # ---- Before an evaluation ----
 
@@ -181,10 +180,9 @@ class Verdict:
             scales.after_progress()
 
         slow = watch.idle or decrease <= _LEVEL * (self.work.best.first_f - f)
-        if slow or g_max <= self.target or self.limits.ftol or self.leniency:
-            self._follow(decision := self._judge_step(earlier_f))
-            if decision is not Next.SEARCH:
-                return True
+        notable = slow or g_max <= self.target or self.limits.ftol or self.leniency
+        if notable and self._follow(self._judge_step(earlier_f)) is not Next.SEARCH:
+            return True
         if f < watch.runaway_f and self.step.origin_norm > watch.runaway_norm:
             self.status = Status.UNBOUNDED
             return True
@@ -228,12 +226,12 @@ class Verdict:
             return Status.SMALL_DECREASE
         return Next.SEARCH if self.has_gtol else self.judge.consider(just_moved=just_moved)
 
-    def inquired(self) -> bool:
-        """Take the inquiry's trial. Return True to restart the method."""
+    def inquired(self) -> Decision:
+        """Take the inquiry's trial. A restart, or a move, is the run's to make."""
         return self._follow(self.by_gradient.inquired())
 
-    def stalled(self) -> bool:
-        """No trial is worth evaluating. Return True to restart the method."""
+    def stalled(self) -> Decision:
+        """No trial is worth evaluating."""
         if self.phase is not Phase.INQUIRY:
             return self._follow(self.judge.stalled())
         self.work.note(INF)  # its move is lost in rounding
@@ -247,7 +245,7 @@ class Verdict:
         A success belongs to x, unless x is x₀ in all but rounding, and that has made f higher.
         """
         best, status = self.work.best, self.status
-        if self.leniency and self.leniency.excuses(status):
+        if self.leniency and self.leniency.excuses(status, self.tally.nit):
             return Status.SMALL_DECREASE, best.apart
         if not best.apart or status not in SUCCESSES:
             return status, best.apart

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from spread import LAST, PROBLEM, Spread, comm, run_checks, serial
+from spread import LAST, PROBLEM, Spread, agreed, comm, run_checks, serial
 
 import secant
 
@@ -61,6 +61,42 @@ def check_preconditioners():
         for given, whole in ((mine, diagonal), (mine.__mul__, diagonal.__mul__)):
             result = spread.minimize(preconditioner=given)
             assert_like_serial(spread, result, serial(preconditioner=whole))
+
+
+def check_x_scale():
+    sizes = np.linspace(0.1, 3, PROBLEM.n)
+    for spread in (UNEVEN, GAPPED):
+        assert_like_serial(
+            spread, spread.minimize(x_scale=sizes[spread.mine]), serial(x_scale=sizes)
+        )
+
+
+def check_units_kinks_and_hidden_precision():
+    sizes = np.logspace(-7, 7, PROBLEM.n)
+
+    def in_units(x):
+        gap = x / sizes - 1
+        return gap @ gap, 2 * gap / sizes
+
+    def cone(x):
+        norm = np.linalg.norm(x - 1)
+        return norm, (x - 1) / (norm or 1)
+
+    def single(x):
+        gap = np.float32(x) / 1000 - np.float32(np.sqrt(2))
+        return float(gap @ gap) * 1e9 / 3, gap.astype(float) * 2e6 / 3
+
+    for fun, solution in ((in_units, sizes), (cone, 1), (single, 1000 * np.sqrt(2))):
+        for spread in (UNEVEN, GAPPED):
+
+            def mine(x, fun=fun, spread=spread):
+                f, g = fun(spread.whole(x))
+                return f, g[spread.mine]
+
+            x0 = (solution * np.linspace(2, 3, PROBLEM.n))[spread.mine]
+            result = agreed(secant.minimize(mine, x0, jac=True, comm=comm))
+            assert result.success, result.message
+            assert_allclose(spread.whole(result.x), solution, rtol=1e-4)
 
 
 def check_hess_inv():
