@@ -440,6 +440,12 @@ def test_numpys_true_is_true():
     assert_near(lbfgsb(rosen, START, jac=np.False_).x, 1)
 
 
+def test_nan_in_x0_is_a_failed_fit(minimize):
+    result = minimize(rosen, [1.0, np.nan])
+    assert (result.status, result.message[:9]) == (2, "ABNORMAL:")
+    np.testing.assert_array_equal(result.x, [1.0, np.nan])
+
+
 def test_nan_is_no_bound():
     box = np.array([(None, 0.5), (None, None)], dtype=float)
     for bounds in (box, box.tolist(), Bounds(*box.T)):

@@ -21,12 +21,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.optimize import LbfgsInvHessProduct, OptimizeResult, OptimizeWarning
 from scipy.sparse.linalg import LinearOperator
 
 from secant import Bounds, InverseHessian, Result, Snapshot, Status
 from secant._api.minimize import drive
-from secant._base.arrays import Vector, as_point, as_real_array, is_single
+from secant._base.arrays import Vector, as_point, as_real_array, first_index, is_single
 from secant._base.checks import at_least_zero, callable_or_none, real_number, whole_number
 from secant._core.learned_diagonal import LearnedDiagonal
 from secant._inputs.bounds import read_sides
@@ -111,6 +111,8 @@ def lbfgsb(
     memory = None if maxcor is None else whole_number("maxcor", maxcor, 1)
     trials = math.inf if maxls is None else whole_number("maxls", maxls, 1)
     observer = None if callback is None else _Observer(callback)
+    if (refusal := _refuse_nan(x0)) is not None:
+        return refusal
     fun, jac = _rejoin(fun, jac)
     if single := is_single(x0):
         fun, jac = _InSingle(fun), _InSingle(jac) if callable(jac) else jac
@@ -255,6 +257,25 @@ class _Observer:
         except StopIteration:
             self.stopped = True
             raise
+
+
+def _refuse_nan(x0: ArrayLike) -> OptimizeResult | None:
+    """A library whose guess of a start is NaN expects a failed fit from SciPy, and no exception."""
+    x = np.array(as_real_array("x0", x0), ndmin=1)
+    if (index := first_index(np.isnan(x))) is None:
+        return None
+    return OptimizeResult(
+        x=x,
+        fun=math.nan,
+        jac=np.full(x.shape, math.nan),
+        nit=0,
+        nfev=0,
+        njev=0,
+        status=2,
+        success=False,
+        message=f"ABNORMAL: x0 must be finite, but is nan at index {index}",
+        hess_inv=LbfgsInvHessProduct(*np.empty((2, 0, x.size))),
+    )
 
 
 def _box(bounds: Any, x0: ArrayLike) -> Bounds | None:

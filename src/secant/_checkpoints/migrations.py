@@ -38,7 +38,7 @@ def _verdict_of_1(run: dict[str, Any]) -> dict[str, Any]:
     verdict |= _take(run, "status decrease")
     verdict["phase"] = _SEARCH_IN_1 if run["phase"] == _PROBE_IN_1 else run["phase"]
     verdict["watch"] |= run["watch"] | dict.fromkeys(("ratio_distance", "wrong_distance"), math.inf)
-    verdict["scales"] |= {"ahead": [math.inf], "at_restart": run["watch"]["distance"]}
+    verdict["scales"]["at_restart"] = run["watch"]["distance"]
     verdict["by_gradient"]["schedule"] |= {"next_g_max": math.inf, "next_survey": run["trials"]}
     verdict["by_gradient"]["inquiry"]["probe"]["finding"] = _MOVING_IN_2
     return verdict
@@ -82,6 +82,7 @@ def _from_1_to_2(old: Contents) -> Contents:
         "workspace": {
             "point": _take(work, "f g_max g_norm noise", g_unit="unit") | {"epsilon": epsilon},
             "step": step | _take(work, length="step_norm", distance="step_norm") | {"mark": -1},
+            "ahead": dict.fromkeys(("last", "second", "third"), math.inf),
             "best": best | {"first_f": math.inf},
             "kept": _take(
                 work,

@@ -175,7 +175,7 @@ _VERSION_2 = {
         **_ints("status phase"),
         "decrease": float,
         "watch": _WATCH_2,
-        "scales": {"short_values": int, "ahead": [float], "at_restart": float},
+        "scales": {"short_values": int, "at_restart": float},
         "tail": _floats("gain") | _ints("level_steps slow_steps"),
         "by_gradient": {
             "inquiry": _INQUIRY_2,
@@ -201,6 +201,7 @@ _VERSION_2 = {
             **_floats("breakpoint penalty penalty_change"),
             "stuck": bool,
         },
+        "ahead": _floats("last second third"),
         "best": _floats("lowest_f first_f f g_max") | _flags("apart"),
         "kept": _floats("f slope length distance"),
     },

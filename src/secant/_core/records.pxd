@@ -49,6 +49,13 @@ cdef class Pair:
     cdef readonly double previous_sy, s_overlap, y_overlap
 
 
+cdef class Ahead:
+    # From x to where the curvature along a step puts the minimiser, for the last three steps.
+    # Filled by `accept`.
+    cdef public double last, second, third
+    cdef public bint in_units      # they are lengths, and not distances in the caller's units
+
+
 cdef class Best:
     # The best point so far, which is x itself until a step goes uphill. Filled by `accept`.
     cdef public double lowest_f    # of all accepted points

@@ -35,6 +35,13 @@ class Pair:
     s_overlap: float
     y_overlap: float
 
+class Ahead:
+    last: float
+    second: float
+    third: float
+    in_units: bool
+    def reset(self, distance: float) -> None: ...
+
 class Best:
     lowest_f: float
     first_f: float

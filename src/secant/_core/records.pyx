@@ -25,6 +25,14 @@ cdef class Pair:
     pass
 
 
+cdef class Ahead:
+    def __init__(self):
+        self.reset(INFINITY)
+
+    def reset(self, double distance):
+        self.last = self.second = self.third = distance
+
+
 cdef class Best:
     def __init__(self):
         self.lowest_f = self.first_f = INFINITY

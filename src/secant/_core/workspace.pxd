@@ -1,7 +1,7 @@
 cimport numpy as cnp
 
 from secant._core.points cimport Points
-from secant._core.records cimport Best, Kept, Pair, Point, Step, Trial
+from secant._core.records cimport Ahead, Best, Kept, Pair, Point, Step, Trial
 
 
 cdef class Workspace(Points):
@@ -9,6 +9,7 @@ cdef class Workspace(Points):
     cdef readonly Step step
     cdef readonly Trial trial
     cdef readonly Pair pair
+    cdef readonly Ahead ahead
     cdef readonly Best best
     cdef readonly Kept kept
 
@@ -24,6 +25,7 @@ cdef class Workspace(Points):
     cdef int take_gradient(self, double f, const double* gradient) except -1
     cdef void take_pair(self, const double* record) noexcept
     cdef void take_products(self, const double* record) noexcept
+    cdef void look_ahead(self) noexcept
     cdef void plan_store(self, double y_scale, double s_mix, double y_mix) noexcept
     cdef int complete_gram(self) except -1
     cpdef place(self, double t)

@@ -1,5 +1,5 @@
 from secant._core.points import Points
-from secant._core.records import Best, Kept, Pair, Point, Step, Trial
+from secant._core.records import Ahead, Best, Kept, Pair, Point, Step, Trial
 from secant._core.storage import Vector
 
 class Workspace(Points):
@@ -7,6 +7,7 @@ class Workspace(Points):
     step: Step
     trial: Trial
     pair: Pair
+    ahead: Ahead
     best: Best
     kept: Kept
     whole_gram: bool

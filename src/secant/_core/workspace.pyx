@@ -4,7 +4,7 @@ The order of calls, and the record that each one fills:
 
 1. Place a trial, with `newton_step`, `place`, `stay` or a model's step. This fills `step`.
 2. The run evaluates it. `note` fills `trial.f` alone; `measure` fills `trial` and `pair`.
-3. Optionally, for a measured trial, `accept` it. This fills `point` and `best`.
+3. Optionally, for a measured trial, `accept` it. This fills `point`, `ahead` and `best`.
 4. Optionally, for a measured trial, `remember` its pair, and then optionally `fit_h0` to it.
 
 `step`, `trial` and `pair` describe the same trial from 2 until the next 1, through 3 and 4.
@@ -53,7 +53,7 @@ cdef class Workspace(Points):
         self.products = address(self.product_table)
         self.max_step = INFINITY
         self.point, self.step, self.trial, self.pair = Point(), Step(), Trial(), Pair()
-        self.best, self.kept = Best(), Kept()
+        self.ahead, self.best, self.kept = Ahead(), Best(), Kept()
 
     # ---- Placing a trial ----
 
@@ -212,10 +212,20 @@ cdef class Workspace(Points):
         trial.accepted = True
         point.f, point.g_unit = trial.f, trial.g_unit
         point.g_max, point.g_norm = trial.g_max, trial.g_norm
+        self.look_ahead()
         memcpy(history.sg, self.products + S_G * self.stride, history.count * sizeof(double))
         history.has_yg = self.whole_gram
         if self.whole_gram:
             memcpy(history.yg, self.products + Y_G * self.stride, history.count * sizeof(double))
+
+    cdef void look_ahead(self) noexcept:
+        cdef Ahead ahead = self.ahead
+        cdef double size = self.step.length if ahead.in_units else self.step.distance
+        cdef double y_norm = self.pair.y_norm
+        # A step that g cannot even see says nothing, unless it is longer than was expected.
+        if size > 0 and (y_norm > 0 or size > ahead.last):
+            ahead.third, ahead.second = ahead.second, ahead.last
+            ahead.last = size * (self.point.g_norm / y_norm) if y_norm > 0 else INFINITY
 
     def remember(self, double y_scale=1.0, double s_mix=0.0, double y_mix=0.0):
         """Store the trial's pair, accepted or not, as s + s_mix·s′ and y_scale·(y + y_mix·y′).
@@ -365,8 +375,10 @@ cdef class Workspace(Points):
 
     def largest(self, double value):
         """The largest of the ranks' values, where NaN counts as infinity."""
+        value = value if value == value else INFINITY
+        if self.reduction is None:
+            return value
         record = self.records[:SECANT_MAXIMA]
-        record[:] = value if value == value else INFINITY
-        if self.reduction is not None:
-            self.reduction(record)
+        record[:] = value
+        self.reduction(record)
         return float(record[0])

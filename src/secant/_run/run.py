@@ -73,14 +73,13 @@ class Run:
                 self.method.propose()
             else:
                 verdict.place_own_trial()
-            if not verdict.worth_evaluating():
-                if verdict.status is RUNNING:
-                    self._stall()
-            elif verdict.is_repeat():
-                self._refuse_again()
-            else:
+            if verdict.worth_evaluating():
                 self.placed = True
                 return
+            if verdict.take_repeat():
+                self._refuse_again()
+            elif verdict.status is RUNNING:
+                self._stall()
         self.work.settle()
         self.close()
 

@@ -55,7 +55,7 @@ class GradientJudge(Judge):
         if tally.trials < schedule.next_trial and g_max > schedule.next_g_max:
             return Next.SEARCH
         if not tally.nit:  # x₀ may be the answer. With a large gradient, only noise can make it so
-            if not scales.is_near(scales.ahead[-1] * (1 if small else NEAR / NEGLIGIBLE)):
+            if not scales.is_near(self.work.ahead.last * (1 if small else NEAR / NEGLIGIBLE)):
                 return Next.SEARCH
         elif self.watch.idle > IDLE_TRIALS + _IDLE_SHARE * tally.trials:
             return self._inquire(thorough=True, at_stall=False)
@@ -67,7 +67,7 @@ class GradientJudge(Judge):
 
     def note_step(self) -> None:
         """What a probe has shown holds only nearby."""
-        if not self.scales.is_near(self.scales.step_size):
+        if self.schedule.enough_g_max and not self.scales.is_near(self.scales.step_size):
             self.schedule.enough_g_max = 0.0
 
     def on_a_tail(self) -> Decision:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import enum
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from secant._verdict.kinks import Escape, KinkTest
 from secant._verdict.probe import Finding, Probe
 from secant._verdict.units import UnitsTest
@@ -46,13 +48,19 @@ class Inquiry:
     def begin_survey(self, here: Vicinity, *, at_stall: bool) -> None:
         self.test, self.surveying, self.at_stall = Test.UNITS, True, at_stall
         self.probe.finding = Finding.MOVING
-        self.units.begin(here)
+        with np.errstate(all="ignore"):
+            self.units.begin(here)
 
     def place(self, here: Vicinity) -> None:
-        (self.probe, self.kink, self.units, self.escape)[self.test].place(here)
+        with np.errstate(all="ignore"):
+            (self.probe, self.kink, self.units, self.escape)[self.test].place(here)
 
     def take(self, here: Vicinity) -> bool:
         """Read the evaluated trial, and return whether the inquiry is over."""
+        with np.errstate(all="ignore"):
+            return self._take(here)
+
+    def _take(self, here: Vicinity) -> bool:
         probe = self.probe
         if self.test is Test.UNITS:
             return self.units.take(here)

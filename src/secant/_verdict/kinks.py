@@ -113,10 +113,9 @@ class KinkTest:
         here.add(f"sample{count}")[:] = g
         self.weights.append(0.0 if count else 1.0)
         row = np.zeros(count + 1)
-        with np.errstate(all="ignore"):
-            for part in here.parts():
-                block = _free_slopes(here, part, np.array([v[part] for v in self._kept(here)]))
-                row += (block * block[-1]).sum(axis=1)
+        for part in here.parts():
+            block = _free_slopes(here, part, np.array([v[part] for v in self._kept(here)]))
+            row += (block * block[-1]).sum(axis=1)
         gram = np.empty((count + 1, count + 1))
         gram[:count, :count] = np.reshape(self.gram, (count, count))
         gram[count] = gram[:, count] = np.sum(here.ranks.gather(row), axis=0)

@@ -114,8 +114,7 @@ class Probe:
             return self.stage is not Stage.RESPONSE or self.reach < 1
         largest = here.largest(lambda part: abs(here.response(part))) / here.work.step.t
         take = (self._take_response, self._take_noise, self._take_half)
-        with np.errstate(all="ignore"):
-            return (*take, *3 * [self._take_rounding])[self.stage](here, largest)
+        return (*take, *3 * [self._take_rounding])[self.stage](here, largest)
 
     # ---- The stages ----
 
@@ -123,22 +122,18 @@ class Probe:
         work, failures = here.work, here.vectors["failures"]
         strongest = here.largest(lambda part: self._is_pending(here, part) * here.strength(part))
 
-        def in_doubt(part: slice) -> Flags:
-            slopes = here.slopes(part)
-            free = here.room(part, -slopes) > abs(work.x_trial[part] - work.x[part])
-            return self._is_pending(here, part) & (abs(slopes) > self.gtol) & free
-
-        def shortfalls(part: slice) -> Vector:
-            ratios = abs(here.slopes(part) / here.response(part)) * work.step.t
-            return np.where(in_doubt(part), ratios, 0.0)
-
-        def weak(part: slice) -> Flags:
-            return in_doubt(part) & (here.strength(part) < _WEAK * strongest)
-
-        self.response = max(self.response, largest / self.reach)
-        self.shortfall, any_weak = here.largest(shortfalls), bool(here.total(weak))
+        shortfall, any_weak = 0.0, False
         for part in here.parts():
-            failures[part] += (shortfalls(part) > 1) | weak(part)
+            slopes, response = here.slopes(part), here.response(part)
+            in_doubt = self._is_pending(here, part) & (abs(slopes) > self.gtol)
+            if work.lower is not None:  # one that the move has brought to a bound is at rest
+                in_doubt &= here.room(part, -slopes) > abs(work.x_trial[part] - work.x[part])
+            ratios = np.where(in_doubt, abs(slopes / response) * work.step.t, 0.0)
+            weak = in_doubt & (here.strength(part) < _WEAK * strongest)
+            failures[part] += (ratios > 1) | weak
+            shortfall, any_weak = max(shortfall, ratios.max()), any_weak or bool(weak.any())
+        self.response = max(self.response, largest / self.reach)
+        self.shortfall, any_weak = work.largest(shortfall), bool(work.largest(any_weak))
         self.rounds, self.weak = self.rounds + 1, self.weak or any_weak
         before, self.pending = self.pending, here.total(lambda part: self._is_pending(here, part))
         # Only from the second round on does a variable near zero get its longer move.
@@ -211,6 +206,11 @@ class Probe:
 
 def step_shows_rest(here: Vicinity) -> bool:
     """Whether the step just taken was short, and so has done a probe's work for every variable."""
+    with np.errstate(all="ignore"):
+        return _step_shows_rest(here)
+
+
+def _step_shows_rest(here: Vicinity) -> bool:
     work, reach = here.work, SHORT / NEGLIGIBLE
 
     def in_negligible_moves(part: slice) -> Vector:

@@ -6,7 +6,7 @@ docs/verdict.md gives the principle. Every test in this package takes its idea o
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,8 +23,8 @@ _ROUNDINGS_OF_X = 4.0
 _ROUNDINGS_OF_F = 100.0
 # A run that has been slow will stay so: its next step is repeated for this share of its length.
 _REPEATS = 0.1
-# A step across a valley hides its length. One estimate, two, or three are doubted by these.
-_DOUBTS = 1e7, 30.0, 1.0
+# A step across a valley hides its length. Fewer than three estimates are doubted by these.
+_DOUBT_OF_ONE, _DOUBT_OF_TWO = 1e7, 30.0
 # Pairs from a restart know nothing of a valley, so what the old ones knew fades only by this.
 _FADE = 0.25
 # So many trials after x₀ show whether f is a single that has been widened.
@@ -39,9 +39,10 @@ class Scales:
     given: bool  # the history's units are the caller's x_scale
 
     short_values: int = 0  # of f at the early trials, that had the bits of a single
-    # From x to where the curvature along a step puts the minimiser, for the last three steps.
-    ahead: list[float] = field(default_factory=lambda: [math.inf])
-    at_restart: float = 0.0  # the same from all the pairs, before they were dropped
+    at_restart: float = 0.0  # the distance ahead by all the pairs, before they were dropped
+
+    def __post_init__(self) -> None:
+        self.work.ahead.in_units = self.given
 
     # ---- The objective's precision ----
 
@@ -102,20 +103,15 @@ class Scales:
     # ---- The distance that remains ----
 
     def remaining(self) -> float:
-        ahead = min(doubt * max(self.ahead[-k:]) for k, doubt in enumerate(_DOUBTS, 1))
-        return max((1 + _REPEATS * self.tally.nit) * ahead, self.at_restart)
+        ahead = self.work.ahead
+        of_two = max(ahead.last, ahead.second)
+        distance = min(_DOUBT_OF_ONE * ahead.last, _DOUBT_OF_TWO * of_two, max(of_two, ahead.third))
+        return max((1 + _REPEATS * self.tally.nit) * distance, self.at_restart)
 
     @property
     def step_size(self) -> float:
         """In the units of `is_near`."""
         return self.work.step.length if self.given else self.work.step.distance
-
-    def after_step(self) -> None:
-        work, ahead = self.work, self.ahead
-        size, y_norm = work.step.length if self.given else work.step.distance, work.pair.y_norm
-        if y_norm or size > ahead[-1]:  # a step that g cannot even see says nothing
-            ahead.append(size * (work.point.g_norm / y_norm) if y_norm else math.inf)
-            del ahead[:-3]
 
     def after_progress(self) -> None:
         self.at_restart *= _FADE
@@ -130,14 +126,16 @@ class Scales:
             bend = sy
         if 0 < bend < math.inf:
             share = -slope / min(bend, sy) if 0.5 * bend < sy < 2 * bend else 1.0
-            self.ahead = [self.step_size * share]
+            work.ahead.reset(self.step_size * share)
 
     def after_stall(self) -> None:
         if self.work.history.count:
             self.work.newton_step(1.0)
-            self.ahead, self.at_restart = [0.0], max(self.at_restart, self.step_size)
+            self.work.ahead.reset(0.0)
+            self.at_restart = max(self.at_restart, self.step_size)
 
     def after_new_units(self, *, under_way: bool) -> None:
         """A run that was under way has lost its pairs, but not its distance to go."""
         remaining = self.remaining() if under_way else 0.0
-        self.ahead, self.at_restart = [math.inf], remaining if remaining < math.inf else 0.0
+        self.work.ahead.reset(math.inf)
+        self.at_restart = remaining if remaining < math.inf else 0.0

@@ -106,8 +106,11 @@ def adopt(here: Vicinity, units: Vector) -> bool:
     def ratios(part: slice) -> Vector:
         return units[part] if old is None else units[part] / old[part]
 
-    highest = here.largest(ratios)
-    lowest = 1 / (here.largest(lambda part: np.where(units[part], 1 / ratios(part), 0)) or math.inf)
+    with np.errstate(all="ignore"):
+        highest = here.largest(ratios)
+        lowest = 1 / (
+            here.largest(lambda part: np.where(units[part], 1 / ratios(part), 0)) or math.inf
+        )
     if not 0 < _WORTH_A_CHANGE * lowest < highest < math.inf:
         return False
     here.work.change_units(np.where(units, units, lowest * (1.0 if old is None else old)))

@@ -53,7 +53,9 @@ class Verdict:
     def __init__(self, scales: Scales, ranks: Ranks, limits: Limits, *, finds_units: bool) -> None:
         self.work = work = scales.work
         self.point, self.step, self.tally, self.limits = work.point, work.step, scales.tally, limits
-        self.status, self.phase, self.decrease = RUNNING, Phase.START, INF
+        self.status, self.phase, self.decrease, self.best = RUNNING, Phase.START, INF, work.best
+        self.quiet_until = 0  # before this trial, a step that makes plain progress needs no thought
+        self.repeats = False  # the method's trial is at a point that has been rejected already
         self.scales, self.watch, self.tail = scales, Watch(), Tail()
         self.vicinity = Vicinity(scales, ranks)
         self.by_gradient = GradientJudge(self.vicinity, self.watch, limits.gtol, finds_units)
@@ -84,6 +86,7 @@ class Verdict:
         self.last_evaluation = (self.limits.max_evaluations or INF) - 1 - cost
 
     def _follow(self, decision: Decision) -> Decision:
+        self.quiet_until = 0
         self.phase = Phase.INQUIRY if decision is Next.INQUIRE else SEARCH
         if isinstance(decision, Status):
             self.status = decision
@@ -125,15 +128,20 @@ class Verdict:
         if work.request:
             self.status, work.request = Status(int(work.request)), 0
             return False
-        if self.phase is SEARCH:
-            return step.descends and not (self.watch.rejections and step.stuck)
-        return 0 < step.distance < INF or self.phase in AT_X
+        if self.phase is not SEARCH:
+            return 0 < step.distance < INF or self.phase in AT_X
+        watch = self.watch
+        if not step.descends or (watch.rejections and step.stuck):
+            return False
+        if (watch.idle or step.breakpoint < INF) and step.mark in watch.refused:
+            self.repeats = True
+            return False
+        return True
 
-    def is_repeat(self) -> bool:
-        """Whether the method's trial is at a point that has been rejected already."""
-        watch, step = self.watch, self.step
-        suspect = (watch.idle or step.breakpoint < INF) and self.phase is SEARCH
-        return bool(suspect) and step.mark in watch.refused
+    def take_repeat(self) -> bool:
+        """Whether that is why the trial was not worth evaluating."""
+        repeats, self.repeats = self.repeats, False
+        return repeats
 
     def request_stop(self) -> None:
         self.work.request = Status.CALLBACK
@@ -164,33 +172,40 @@ class Verdict:
 
     def moved(self, earlier_f: float) -> bool:
         """Take an accepted step; return False if the method has stalled."""
-        f, g_max, watch, scales = self.point.f, self.point.g_max, self.watch, self.scales
-        trials, schedule = self.tally.trials, self.by_gradient.schedule
+        f, g_max, watch, trials = self.point.f, self.point.g_max, self.watch, self.tally.trials
         self.decrease = decrease = earlier_f - f
-        scales.after_step()
-        if trials <= 1 + EARLY_TRIALS:
-            scales.note_early_value(f)
-        if self.differences:
-            self.differences.accept(self.vicinity)
-        if schedule.enough_g_max:
-            self.by_gradient.note_step()
-        if not (hopeful := watch.progressed(self.work, f, g_max, trials)):
-            hopeful = watch.idled(self.work, long=not scales.is_near(scales.step_size))
-        elif scales.at_restart:
-            scales.after_progress()
+        progress = watch.progressed(self.work, f, g_max, trials)
+        notable = g_max <= self.target or decrease <= _LEVEL * (self.best.first_f - f)
+        runaway = f < watch.runaway_f and self.step.origin_norm > watch.runaway_norm
+        if progress and trials < self.quiet_until and not (notable or runaway):
+            return True
 
-        slow = watch.idle or decrease <= _LEVEL * (self.work.best.first_f - f)
-        notable = slow or g_max <= self.target or self.limits.ftol or self.leniency
+        hopeful = self._note_step(progress)
+        notable = notable or bool(watch.idle or self.limits.ftol or self.leniency)
         if notable and self._follow(self._judge_step(earlier_f)) is not Next.SEARCH:
             return True
-        if f < watch.runaway_f and self.step.origin_norm > watch.runaway_norm:
+        if runaway:
             self.status = Status.UNBOUNDED
             return True
         if self.differences:
             return hopeful and not self.differences.outgrown(self.step)
+        schedule = self.by_gradient.schedule
         if trials >= schedule.next_survey and hopeful:
             self._follow(self.by_gradient.survey_long_run())
+        busy = self.limits.ftol or self.leniency or schedule.enough_g_max or self.scales.at_restart
+        self.quiet_until = 0 if busy or trials <= EARLY_TRIALS else schedule.next_survey
         return hopeful
+
+    def _note_step(self, progress: bool) -> bool:
+        scales = self.scales
+        if self.tally.trials <= 1 + EARLY_TRIALS:
+            scales.note_early_value(self.point.f)
+        if self.differences:
+            self.differences.accept(self.vicinity)
+        self.by_gradient.note_step()
+        if progress:
+            scales.after_progress()
+        return progress or self.watch.idled(self.work, long=not scales.is_near(scales.step_size))
 
     def _judge_step(self, earlier_f: float) -> Decision:
         if (decision := self._test(just_moved=True)) is not Next.SEARCH:
@@ -244,7 +259,7 @@ class Verdict:
 
         A success belongs to x, unless x is x₀ in all but rounding, and that has made f higher.
         """
-        best, status = self.work.best, self.status
+        best, status = self.best, self.status
         if self.leniency and self.leniency.excuses(status, self.tally.nit):
             return Status.SMALL_DECREASE, best.apart
         if not best.apart or status not in SUCCESSES:
@@ -268,8 +283,8 @@ class Verdict:
         self.vicinity.drop("")
         self.watch.forget()
         self.scales.after_new_units(under_way=False)
-        if not self.work.best.apart:
-            self.work.best.lowest_f = INF
+        if not self.best.apart:
+            self.best.lowest_f = INF
         self._follow(Next.REMEASURE)
 
     def reopen(self, saved_gtol: float | None) -> None:

@@ -5,7 +5,7 @@ This runs a few times in a solve, so it is NumPy. It goes part by part, to need 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ def scatter(start: int, count: int, seed: int) -> Vector:
 
 
 class Vicinity:
-    """Its reductions are collective."""
+    """Its reductions are collective. Callers silence NumPy's floating-point warnings."""
 
     def __init__(self, scales: Scales, ranks: Ranks) -> None:
         self.work, self.tally, self.scales, self.ranks = scales.work, scales.tally, scales, ranks
@@ -44,19 +44,19 @@ class Vicinity:
         for name in [name for name in self.vectors if name.startswith(prefix)]:
             del self.vectors[name]
 
-    def parts(self) -> Iterator[slice]:
+    def parts(self) -> list[slice]:
         n = self.work.x.size
-        return (slice(start, min(start + _PART, n)) for start in range(0, n, _PART))
+        return [slice(start, min(start + _PART, n)) for start in range(0, n, _PART)]
 
     def largest(self, values: Callable[[slice], Vector]) -> float:
-        with np.errstate(all="ignore"):
-            peaks = [float(values(part).max()) for part in self.parts()]
-        return self.work.largest(max(peaks, default=0.0))
+        peak = 0.0
+        for part in self.parts():
+            value = float(values(part).max())
+            peak = max(peak, value if value == value else np.inf)
+        return self.work.largest(peak)
 
     def total(self, values: Callable[[slice], NDArray[Any]]) -> float:
-        with np.errstate(all="ignore"):
-            own = sum(float(values(part).sum()) for part in self.parts())
-        return sum(self.ranks.gather(own))
+        return sum(self.ranks.gather(sum([float(values(part).sum()) for part in self.parts()])))
 
     # ---- At x ----
 
@@ -108,12 +108,11 @@ class Vicinity:
         """Put the trial at x plus the moves, which are scattered if there is a seed."""
         work, units = self.work, self.work.history.units
         offset = sum(self.ranks.gather(work.x.size)[: self.ranks.rank])
-        with np.errstate(all="ignore"):
-            for part in self.parts():
-                d = moves(part)
-                if seed is not None:
-                    d = d * scatter(offset + part.start, d.size, seed)
-                work.d[part] = d if units is None else d / units[part]
+        for part in self.parts():
+            d = moves(part)
+            if seed is not None:
+                d = d * scatter(offset + part.start, d.size, seed)
+            work.d[part] = d if units is None else d / units[part]
         work.place(1.0)
 
     def response(self, part: slice) -> Vector:

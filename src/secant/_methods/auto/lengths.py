@@ -8,7 +8,7 @@ from secant._core.records import Step
 from secant._methods.wolfe_search import Sample, cubic_minimum
 
 # A step that gains less than this share of its slope, and ends on a lesser one, has left f's dip.
-_FLAT = 0.1
+FLAT = 0.1
 # A step that noise had rejected is tried again at this share, which gives other noise.
 NEARLY = 0.9
 
@@ -20,12 +20,12 @@ _GROWTH_GAIN = 2.0
 _BENT, PAST_BREAKPOINT = 0.9, 1 + 1e-12
 
 
-def overshoots(change: float, slope: float, trial_slope: float) -> bool:
-    """Whether a step has crossed a dip and ended on a plateau, from which no slope leads back.
+def overshoots(slope: float, trial_slope: float) -> bool:
+    """Whether a step that gained little has ended on a plateau, from which no slope leads back.
 
     A parabola that gains so little ends as steep as it began.
     """
-    return change > _FLAT * slope and abs(trial_slope) < -_FLAT * slope
+    return abs(trial_slope) < -FLAT * slope
 
 
 def next_growth(growth: float) -> float:

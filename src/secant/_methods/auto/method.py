@@ -85,7 +85,8 @@ class AutoMethod(Method[Auto]):
         change, slopes = trial.f - f, slope + trial.slope
         if noise.hides(point, change, slope, slopes):
             change = 0.5 * slopes  # the trapezoid rule
-        if change > _ARMIJO * slope or lengths.overshoots(change, slope, trial.slope):
+        poor = change > lengths.FLAT * slope
+        if poor and (change > _ARMIJO * slope or lengths.overshoots(slope, trial.slope)):
             self._reject(change)
             return False
         self.work.accept()

@@ -35,11 +35,13 @@ class Noise:
 
         `slopes` is the sum of those at both ends. It sets the point's noise.
         """
-        size, miss = abs(point.f), abs(change - 0.5 * slopes)
+        size, moved = abs(point.f), abs(change)
         point.noise = rounding = (_ROUNDING + 2 * point.epsilon) * size
-        if miss > abs(0.5 * slopes - slope) and max(miss, abs(change)) < _CANCELLATION * size:
-            self.level = max(self.level, 4 * miss, 2 * abs(change))
-        if not self.level and abs(change) > rounding:
+        if moved < _CANCELLATION * size:
+            miss = abs(change - 0.5 * slopes)
+            if abs(0.5 * slopes - slope) < miss < _CANCELLATION * size:
+                self.level = max(self.level, 4 * miss, 2 * moved)
+        if not self.level and moved > rounding:
             return False
         if not change:  # f is rounded at least as coarsely as the change that it missed
             missed = abs(slopes)
@@ -47,7 +49,7 @@ class Noise:
                 self.level = missed
         point.noise = max(rounding, self.level)
         in_proportion = 0.5 * self.ratio < change / -slope < 2 * self.ratio
-        return abs(change) <= point.noise and not in_proportion
+        return moved <= point.noise and not in_proportion
 
     def shows_in(self, point: Point, change: float, slope: float, sy: float) -> bool:
         """Take a rejected trial, and return whether it has raised the estimate."""
