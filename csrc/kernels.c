@@ -3,7 +3,6 @@
  * stages hand their results on through the cache.
  *
  * Kernels copy *space first: the compiler cannot know that a store leaves its pointers alone. */
-#include <float.h>
 #include <math.h>
 
 #include "box.h"
@@ -268,7 +267,7 @@ static void residual(const secant_space *space, const secant_task *task, int64_t
 /* ---- The third sweep ---- */
 
 typedef struct {
-    vec slope, ss, distance, xx, move, wall, penalty, change;
+    vec slope, ss, distance, xx, wall, penalty, change;
     bits mark;
 } trial_sums;
 
@@ -290,7 +289,6 @@ INLINE void place_trial(const secant_space v, int64_t i, vec direction, double t
         sums->ss += step_in(&v, i, s) * step_in(&v, i, s);
     sums->mark += (bits)trial ^ (bits)trial >> 29;
     sums->xx += x * x;
-    sums->move = larger(magnitude(s) - DBL_EPSILON * magnitude(x), sums->move);
     if (box != NO_BOX) {
         mask cut = (mask)(trial != aim) & (mask)(s != 0);
         if (any(cut))
@@ -341,7 +339,6 @@ INLINE void step_block(const secant_space v, const secant_task task, const doubl
     record[SECANT_XX] += total(sums.xx);
     record[SECANT_PENALTY] += total(sums.penalty);
     record[SECANT_PENALTY_CHANGE] += total(sums.change);
-    raise_to(record + SECANT_MOVE, sums.move);
     if (box != NO_BOX)
         raise_to(record + SECANT_WALL, sums.wall);
 }

@@ -30,8 +30,7 @@ enum {
     SECANT_REQUEST = 0,       /* every sweep: the largest of the ranks' requests to stop */
     SECANT_PROJECTED_MAX = 1, /* MEASURE: the max-norm of the projected gradient */
     SECANT_G_MAX = 2,         /* MEASURE: the max-norm of g */
-    SECANT_MOVE = 1,          /* STEP: the largest move beyond the rounding of its variable */
-    SECANT_WALL = 2,          /* STEP: 1 / (the first breakpoint) */
+    SECANT_WALL = 1,          /* STEP: 1 / (the first breakpoint) */
     SECANT_LARGEST = 1,       /* FIT: the largest element */
     SECANT_LEAST_INVERSE = 2, /* FIT: 1 / (the smallest element) */
     SECANT_MAXIMA = 3,

@@ -39,7 +39,7 @@ def _verdict_of_1(run: dict[str, Any]) -> dict[str, Any]:
     verdict["phase"] = _SEARCH_IN_1 if run["phase"] == _PROBE_IN_1 else run["phase"]
     verdict["watch"] |= run["watch"] | dict.fromkeys(("ratio_distance", "wrong_distance"), math.inf)
     verdict["scales"]["at_restart"] = run["watch"]["distance"]
-    verdict["by_gradient"]["schedule"] |= {"next_g_max": math.inf, "next_survey": run["trials"]}
+    verdict["by_gradient"]["schedule"] |= {"next_g_max": math.inf, "next_survey": 2 * run["trials"]}
     verdict["by_gradient"]["inquiry"]["probe"]["finding"] = _MOVING_IN_2
     return verdict
 

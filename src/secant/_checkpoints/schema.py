@@ -145,8 +145,8 @@ _WATCH_2 = {
     "refused": [float],
 }
 _INQUIRY_2 = {
-    **_ints("test escapes_left"),
-    **_flags("at_stall last_chance may_survey surveying"),
+    **_ints("test escapes"),
+    **_flags("at_stall last_chance may_survey surveying may_escape"),
     "probe": {
         **_ints("enough stage rounds finding"),
         **_floats("gtol reach pending response last_response noise shortfall"),

@@ -24,7 +24,7 @@ cdef class Step:
     cdef public double breakpoint      # the t at which d first meets a bound, or infinity
     cdef public double penalty         # the L1 term at the trial
     cdef public double penalty_change  # its change from x
-    cdef public bint stuck         # s is within the rounding of x
+    cdef public bint stuck         # s is lost in the rounding of x
 
 
 cdef class Trial:

@@ -24,7 +24,7 @@ from secant._core.history cimport History
 from secant._core.storage cimport address
 from secant._core.sweeps cimport (
     SECANT_DISTANCE, SECANT_FIT, SECANT_G_MAX, SECANT_GG, SECANT_LARGEST, SECANT_LEAST_INVERSE,
-    SECANT_MARK, SECANT_MAXIMA, SECANT_MEASURE, SECANT_MOVE, SECANT_PENALTY,
+    SECANT_MARK, SECANT_MAXIMA, SECANT_MEASURE, SECANT_PENALTY,
     SECANT_PENALTY_CHANGE, SECANT_PRODUCTS, SECANT_PROJECTED_MAX, SECANT_ROWS, SECANT_SES,
     SECANT_SG, SECANT_SLOPE, SECANT_SS, SECANT_STEP, SECANT_SY, SECANT_SY_PREVIOUS,
     SECANT_WALL, SECANT_XX, SECANT_YEY, SECANT_YG, SECANT_YY, secant_pending,
@@ -93,7 +93,7 @@ cdef class Workspace(Points):
         step.distance, step.mark = sqrt(record[SECANT_DISTANCE]), record[SECANT_MARK]
         step.origin_norm = sqrt(record[SECANT_XX])
         step.breakpoint = 1 / record[SECANT_WALL] if record[SECANT_WALL] > 0 else INFINITY
-        step.stuck = record[SECANT_MOVE] <= LEAST_MOVE * step.origin_norm
+        step.stuck = step.distance <= LEAST_MOVE * step.origin_norm
         return 0
 
     # ---- Taking in the objective's answer ----

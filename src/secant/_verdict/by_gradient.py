@@ -37,7 +37,7 @@ class Schedule:
 class GradientJudge(Judge):
     def __init__(self, here: Vicinity, watch: Watch, gtol: float | None, finds_units: bool) -> None:
         super().__init__(here, watch, gtol, finds_units)
-        self.inquiry, self.schedule = Inquiry(escapes_left=_MOST_ESCAPES * finds_units), Schedule()
+        self.inquiry, self.schedule = Inquiry(), Schedule()
 
     def at_target(self) -> Decision:
         return Status.CONVERGED
@@ -114,6 +114,7 @@ class GradientJudge(Judge):
                 enough = Finding.FINEST
         last_chance = at_x0 or (at_stall and self.watch.restarted)
         inquiry.begin(at_stall=at_stall, last_chance=last_chance, may_survey=self._may_survey())
+        inquiry.may_escape = self.finds_units and inquiry.escapes < _MOST_ESCAPES
         inquiry.probe.begin(self.here, enough, self.gtol or 0.0, thorough=thorough)
         return Next.INQUIRE
 
@@ -127,7 +128,7 @@ class GradientJudge(Judge):
         if not over:
             return Next.INQUIRE
         self.drop_inquiry()
-        if inquiry.probe.suffices(self.here):
+        if not inquiry.surveying and inquiry.probe.suffices(self.here):
             small = self.work.point.g_max <= self.target
             return Status.CONVERGED if small else Status.WORKING_PRECISION
         if inquiry.test is Test.ESCAPE and inquiry.escape.moved:

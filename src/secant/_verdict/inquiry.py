@@ -34,7 +34,8 @@ class Inquiry:
     last_chance: bool = False  # the method will get no closer
     may_survey: bool = False  # the units may be measured
     surveying: bool = False  # and nothing else is
-    escapes_left: int = 0
+    may_escape: bool = False
+    escapes: int = 0  # in the whole run
     probe: Probe = field(default_factory=Probe)
     kink: KinkTest = field(default_factory=KinkTest)
     escape: Escape = field(default_factory=Escape)
@@ -69,8 +70,8 @@ class Inquiry:
         if self.test is Test.KINK:
             over = self.kink.take(here, probe.rounds)
             probe.finding = Finding.KINK if self.kink.passed else Finding.JUMP
-            if self.kink.falling and self.escapes_left and not self.kink.passed:
-                self.test, self.escapes_left = Test.ESCAPE, self.escapes_left - 1
+            if self.kink.falling and self.may_escape and not self.kink.passed:
+                self.test, self.escapes = Test.ESCAPE, self.escapes + 1
                 self.escape.begin(here)
                 return False
             return over
