@@ -58,9 +58,9 @@ def _liblbfgs(problem: Problem, gtol: float) -> Ending:
     return False, *ending[1:]
 
 
-def _secant(method: str, problem: Problem, _gtol: float) -> Ending:
+def _secant(method: str, problem: Problem, gtol: float) -> Ending:
     result = secant.minimize(
-        problem.fun, problem.x0, jac=True, method=method, max_evaluations=MAX_EVALUATIONS
+        problem.fun, problem.x0, jac=True, method=method, gtol=gtol, max_evaluations=MAX_EVALUATIONS
     )
     return result.status is secant.Status.CONVERGED, result.nfev, result.fun
 

@@ -63,9 +63,8 @@ def test_minimize_a_separate_jac_and_ask_tell_take_one_path(method):
 
 @pytest.mark.parametrize("method", ["tr-lbfgs", "rlbfgs", "lmbfgs"])
 def test_a_rejected_trial_costs_no_gradient(method):
-    result = secant.minimize(
-        lambda x: rosenbrock(x)[0], ROSENBROCK_START, jac=lambda x: rosenbrock(x)[1], method=method
-    )
+    value, gradient = (lambda x, part=part: rosenbrock(x)[part] for part in (0, 1))
+    result = secant.minimize(value, ROSENBROCK_START, jac=gradient, method=method, gtol=1e-5)
     assert result.njev == result.nit + 1 < result.nfev
 
 

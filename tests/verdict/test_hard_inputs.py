@@ -244,7 +244,8 @@ def test_a_steep_wall_at_a_bound_is_met_once(n):
 
 
 @pytest.mark.parametrize("blur", BLURS)
-def test_no_search_evaluates_a_point_twice(method, blur):
+@pytest.mark.parametrize("gtol", [0, None])
+def test_no_search_evaluates_a_point_twice(method, blur, gtol):
     rng, searches = np.random.default_rng(0), [[]]
 
     def fun(x):
@@ -252,7 +253,7 @@ def test_no_search_evaluates_a_point_twice(method, blur):
         f, g = rosenbrock(x)
         return BLURS[blur](f, rng), g
 
-    options = {"gtol": 0, "max_evaluations": 500, "callback": lambda _: searches.append([])}
+    options = {"gtol": gtol, "max_evaluations": 500, "callback": lambda _: searches.append([])}
     solve(fun, ROSENBROCK_START, method=method, **options)
     assert all(len(set(points)) == len(points) for points in searches)
 
@@ -280,10 +281,15 @@ def test_a_real_f_of_complex_type(jac, dtype):
         f, product = np.vdot(v, hermitian @ v), 2 * hermitian @ v
         return (f, np.r_[product.real, product.imag]) if jac else f
 
-    assert_solved_or_admitted(secant.minimize(fun, np.zeros(6), jac=jac), 1, 1e-4)
+    assert_solved_or_admitted(result := secant.minimize(fun, np.zeros(6), jac=jac), 1, 1e-4)
+    assert secant.minimize(fun, result.x, jac=jac).success
 
 
-@pytest.mark.parametrize("value", [1 + 1e-3j, np.complex64(1j), np.array([2 - 1j])])
+def test_its_imaginary_part_may_outweigh_a_real_part_of_zero():
+    assert solve(lambda x: (x @ x + 1e-17j, 2 * x), [0.0]).success
+
+
+@pytest.mark.parametrize("value", [1 + 1e-3j, np.complex64(1j), np.array([2 - 1j]), 1e-20 + 1e-20j])
 def test_any_other_complex_f_is_an_error_that_says_so(value):
     with pytest.raises(TypeError, match="complex.*imaginary part is more than rounding"):
         solve(lambda x: (value, x), [1.0])

@@ -148,7 +148,7 @@ _INQUIRY_2 = {
     **_ints("test escapes"),
     **_flags("at_stall last_chance may_survey surveying may_escape"),
     "probe": {
-        **_ints("enough stage rounds finding"),
+        **_ints("enough nit seed stage rounds finding"),
         **_floats("gtol reach pending response last_response noise shortfall"),
         **_flags("thorough weak deaf rounding_known"),
     },
@@ -159,7 +159,7 @@ _INQUIRY_2 = {
         **{key: [float] for key in ("gram", "weights")},
     },
     "escape": {"t": float, "moved": bool},
-    "units": _ints("rounds rounds_left") | _floats("cost") | _flags("changed"),
+    "units": _ints("rounds_left") | _floats("cost") | _flags("changed"),
 }
 _VERSION_2 = {
     **{key: _VERSION_1[key] for key in ("limits", "trace_length", "parts")},

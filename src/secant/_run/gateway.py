@@ -19,6 +19,7 @@ class Gateway:
         self.method, self.verdict, self.ranks = method, verdict, ranks
         self.work, self.step = method.work, method.step
         self.shared = ranks.size > 1
+        self.largest_f = 0.0
         self.gradient_cost = 0  # the evaluations that the last gradient by differences took
         self.always_wants_gradient = type(method).wants_gradient is Method.wants_gradient
 
@@ -57,10 +58,17 @@ class Gateway:
         return computed
 
     def value_of(self, f: Any) -> float:
-        """For an f that is not a double. Near zero, its rounding is that of its larger values."""
-        trace = self.verdict.tally.trace
+        """For an f that is not a double.
+
+        Near zero, the rounding in its imaginary part is that of its larger values. At x₀ none is
+        known, so the next trial must catch one that is tiny and truly complex.
+        """
+        tally = self.verdict.tally
         self.verdict.note_type(f)
-        return as_value(f, abs(self.verdict.tally.first_f) if trace else 0.0)
+        value = as_value(f, max(self.largest_f, abs(tally.first_f)) if tally.trace else 1.0)
+        if isfinite(value):
+            self.largest_f = max(self.largest_f, abs(value))
+        return value
 
     def _measure_converted(self, f: float, g: Any) -> Any:
         work = self.work

@@ -174,6 +174,8 @@ class Sampling:
             return max(0.5 * limit, 1 / most)
         if not (begun or fit.signal <= CLEAR * noise):
             return 1.0
+        if not fit.signal:  # a tiny x may be no sign of a tiny unit, so go halfway to a unit of 1
+            return max(most, math.sqrt(self.share / self.steps[i]))
         by_bend = math.sqrt(_AMPLE_BEND * noise / shape.bend) if shape.bend else most
         by_slope = _AMPLE_SLOPE * noise / fit.push if fit.push else most
         return max(min(by_bend, by_slope, limit), 1.0)

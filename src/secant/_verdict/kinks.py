@@ -71,6 +71,7 @@ class KinkTest:
         self.passed = self.falling = False
         moves = here.largest(lambda part: here.negligible(part, True) / _units(here, part))
         self.radius = moves * (NEAR / NEGLIGIBLE if last_chance else NEGLIGIBLE / NEAR)
+        self.radius *= 1 - 1 / (here.tally.trials + 10)  # a second test must not repeat the first
         self.steepness = self._keep(here, here.work.g)[0, 0]
 
     def place(self, here: Vicinity) -> None:

@@ -64,6 +64,8 @@ class Probe:
     thorough: bool = False  # go on to the noise, if the response does not decide
     enough: Finding = Finding.NOISE  # the least finding at which to stop
     gtol: float = 0.0  # a slope within it is at rest
+    nit: int = -1  # of the point examined
+    seed: int = 0
     stage: Stage = Stage.RESPONSE
     rounds: int = 0
     reach: float = 0.0  # of the short move, in negligible ones
@@ -79,6 +81,9 @@ class Probe:
 
     def begin(self, here: Vicinity, enough: Finding, gtol: float, *, thorough: bool) -> None:
         self.enough, self.gtol, self.thorough = enough, gtol, thorough
+        # The first probe of a point is always the same, so that a run from its own answer agrees.
+        self.seed = self.seed + _MOST_WEAK_ROUNDS if self.nit == here.tally.nit else 0
+        self.nit = here.tally.nit
         self.stage, self.rounds, self.reach = Stage.RESPONSE, 0, SHORT / NEGLIGIBLE
         self.response = self.noise = self.shortfall = 0.0
         self.weak, self.deaf, self.finding = False, False, Finding.MOVING
@@ -105,7 +110,7 @@ class Probe:
             d = downhill * np.minimum(sizes, here.room(part, downhill))
             return d if stage is Stage.NOISE else d / 2
 
-        here.place(moves, self.rounds if stage is Stage.RESPONSE else 0)
+        here.place(moves, self.seed + (self.rounds if stage is Stage.RESPONSE else 0))
 
     def take(self, here: Vicinity) -> bool:
         """Read the evaluated trial, and return whether `finding` is final."""

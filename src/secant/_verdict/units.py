@@ -29,17 +29,18 @@ _SHORTENING_ROUNDS = 2
 _RETREAT = 1e-2
 # The pairs cope with units that are off by less than this, so they are not given up for it.
 _WORTH_A_CHANGE = 1e3
+# Its seeds come after the probe's.
+_SEEDS = 1000
 
 
 @dataclass
 class UnitsTest:
-    rounds: int = 0
     rounds_left: int = 0
     cost: float = 0.0  # the change in f at which every move aims
     changed: bool = False
 
     def begin(self, here: Vicinity) -> None:
-        self.rounds, self.rounds_left = 0, _GROWING_ROUNDS + _SHORTENING_ROUNDS
+        self.rounds_left = _GROWING_ROUNDS + _SHORTENING_ROUNDS
         self.cost, self.changed = 0.0, False
         moves = here.add("moves")
         for part in here.parts():
@@ -51,11 +52,11 @@ class UnitsTest:
             blocked = here.room(part, d) < np.minimum(abs(d), here.room(part, -d))
             return np.where(blocked, -d, d)
 
-        here.place(moves, self.rounds)
+        here.place(moves, _SEEDS + here.tally.trials)
 
     def take(self, here: Vicinity) -> bool:
         """Read the evaluated trial, and return whether the test is over."""
-        self.rounds, self.rounds_left = self.rounds + 1, self.rounds_left - 1
+        self.rounds_left -= 1
         if not here.work.trial.measured:
             here.vectors["moves"] *= _RETREAT
             self.cost *= _RETREAT**2

@@ -21,7 +21,7 @@ _MIXERS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
 
 def scatter(start: int, count: int, seed: int) -> Vector:
     """Fixed numbers in [¼, 1) for these indices. Even moves would cancel in a Laplacian."""
-    mixed = np.arange(start + 1, start + count + 1, dtype=np.uint64) + np.uint64(seed << 40)
+    mixed = np.arange(start + 1, start + count + 1, dtype=np.uint64) + np.uint64(seed % 2**24 << 40)
     for mixer in _MIXERS:
         mixed *= mixer
         mixed ^= mixed >> np.uint64(31)
