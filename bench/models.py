@@ -126,10 +126,8 @@ def main() -> None:
             if ours.complaint and not theirs.complaint:
                 print(f"{name} (seed {seed}, fit {index}): {ours.complaint!r:.250}")
     rows = []
-    for name, pairs in (
-        *endings.items(),
-        ("all", [pair for pairs in endings.values() for pair in pairs]),
-    ):
+    endings["all"] = [pair for pairs in endings.values() for pair in pairs]
+    for name, pairs in endings.items():
         clean = [(theirs, ours) for theirs, ours in pairs if not theirs.complaint]
         counts = len(pairs), len(clean), sum(not ours.complaint for _, ours in pairs)
         lost = sum(bool(ours.complaint) for _, ours in clean)

@@ -1,6 +1,6 @@
 """Time whole solves of MINPACK-2, objective included, each solver with its own default memory.
 
-All stop at the same accuracy, Secant's default: a gradient of max-norm 1e-5·min(1, its first).
+All stop at the same accuracy: a gradient of max-norm 1e-5·min(1, its first).
 The solvers take turns within each repeat, and each keeps its best time.
 """
 

@@ -16,6 +16,7 @@ from objectives import WEIGHTS, least_squares, quadratic, rosenbrock
 import secant
 
 CEILING = np.linspace(0.5, 2, 20)
+UNITS = np.array([1e4, 1e-11])
 FIT, FIT_SOLUTION = least_squares()
 
 
@@ -30,6 +31,17 @@ def single(x):
 def backwards(x):
     f, g = quadratic(x)
     return f, -g
+
+
+def in_other_units(x):
+    f, g = rosenbrock(x / UNITS)
+    return f, g / UNITS
+
+
+def cone(x):
+    gap = WEIGHTS[:3] * (x - 1)
+    norm = np.linalg.norm(gap)
+    return norm, WEIGHTS[:3] * gap / (norm or 1)
 
 
 @dataclass
@@ -68,6 +80,14 @@ CASES = {
     "restarted": Case(fun=backwards, solution=None, evaluations=-2),
     "uphill": Case({"method": "rlbfgs"}, evaluations=0),
 }
+# What version 1 could not hold.
+SINCE_2 = {
+    "x-scale": Case({"x_scale": WEIGHTS**-0.25} | BOXED, solution=BOXED_SOLUTION, evaluations=6),
+    "no-diagonal": Case({"method": secant.Auto(diagonal=False)}),
+    "measured-units": Case(fun=in_other_units, x0=-UNITS, solution=UNITS, evaluations=-5),
+    "kink-test": Case(fun=cone, x0=np.zeros(3), evaluations=-2),
+}
+CASES |= SINCE_2
 for name in ("auto", "lbfgs"):
     CASES[f"{name}-diagonal"] = Case({"method": name, "preconditioner": WEIGHTS**-0.5})
     CASES[f"{name}-operator"] = Case({"method": name, "preconditioner": rough_inverse})

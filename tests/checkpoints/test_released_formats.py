@@ -6,19 +6,28 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from checkpoints.cases import CASES, SPREAD_CASES, summary
+from checkpoints.cases import CASES, SINCE_2, SPREAD_CASES, summary
 from objectives import finish, quadratic
 
 from secant import Optimizer, Status
 
 VERSION_1 = Path(__file__).parent / "version1"
 EVERY_CASE = CASES | SPREAD_CASES
+EVERY_FILE = pytest.mark.parametrize(
+    ("folder", "name"),
+    [
+        pytest.param(VERSION_1.with_name(f"version{version}"), name, id=f"{version}-{name}")
+        for version in (1, 2)
+        for name in EVERY_CASE
+        if version > 1 or name not in SINCE_2
+    ],
+)
 
 
-def load(name, **options):
+def load(folder, name, **options):
     operator = EVERY_CASE[name].options.get("preconditioner")
     operator = operator if callable(operator) else None
-    return Optimizer.load(VERSION_1 / f"{name}.npz", preconditioner=operator, **options)
+    return Optimizer.load(folder / f"{name}.npz", preconditioner=operator, **options)
 
 
 def assert_finished(result, case):
@@ -43,31 +52,31 @@ def test_each_methods_file_opens_whole_and_finishes(method):
     assert finish(optimizer, quadratic).success
 
 
-@pytest.mark.parametrize("name", EVERY_CASE)
-def test_a_file_holds_what_its_writer_saw(name):
-    found = summary(load(name).result)
-    expected = json.loads((VERSION_1 / f"{name}.json").read_text())
+@EVERY_FILE
+def test_a_file_holds_what_its_writer_saw(folder, name):
+    found = summary(load(folder, name).result)
+    expected = json.loads((folder / f"{name}.json").read_text())
     np.testing.assert_allclose(found.pop("product"), expected.pop("product"), rtol=1e-9)
     if name == "forward-differences":  # an Optimizer goes on with the caller's gradient
         expected["status"] = "RUNNING"
     if name.endswith("parts"):
-        assert len(list(VERSION_1.glob(f"{name}.npz.*.part*"))) == 2
+        assert len(list(folder.glob(f"{name}.npz.*.part*"))) == 2
     np.testing.assert_equal(json.loads(json.dumps(found)), expected)
 
 
-@pytest.mark.parametrize("name", EVERY_CASE)
-def test_an_optimizer_finishes_a_file(name):
+@EVERY_FILE
+def test_an_optimizer_finishes_a_file(folder, name):
     case = EVERY_CASE[name]
-    optimizer = load(name, max_evaluations=15_000)
+    optimizer = load(folder, name, max_evaluations=15_000)
     assert_finished(finish(optimizer, case.fun), case)
 
 
-@pytest.mark.parametrize("name", EVERY_CASE)
-def test_minimize_finishes_a_file_and_its_own_save_opens(name, tmp_path):
-    for file in VERSION_1.glob(f"{name}.npz*"):
+@EVERY_FILE
+def test_minimize_finishes_a_file_and_its_own_save_opens(folder, name, tmp_path):
+    for file in folder.glob(f"{name}.npz*"):
         shutil.copy(file, tmp_path)
     case, path = EVERY_CASE[name], tmp_path / f"{name}.npz"
     result = case.minimize(checkpoint=path)
     assert_finished(result, case)
-    assert result.nfev >= json.loads((VERSION_1 / f"{name}.json").read_text())["nfev"]
+    assert result.nfev >= json.loads((folder / f"{name}.json").read_text())["nfev"]
     np.testing.assert_array_equal(case.minimize(checkpoint=path).x, result.x)

@@ -291,5 +291,5 @@ def test_its_imaginary_part_may_outweigh_a_real_part_of_zero():
 
 @pytest.mark.parametrize("value", [1 + 1e-3j, np.complex64(1j), np.array([2 - 1j]), 1e-20 + 1e-20j])
 def test_any_other_complex_f_is_an_error_that_says_so(value):
-    with pytest.raises(TypeError, match="complex.*imaginary part is more than rounding"):
+    with pytest.raises(TypeError, match=r"complex.*imaginary part is more than rounding"):
         solve(lambda x: (value, x), [1.0])

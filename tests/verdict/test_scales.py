@@ -214,6 +214,19 @@ def test_a_valley_is_followed_to_its_end_however_small_f_is(method):
     assert not result.success or abs(result.x - 1).max() < 1e-4
 
 
+@given(st.integers(0, 999), st.sampled_from([2, 3, 5, 10, 30]), st.floats(-12, 0))
+def test_a_valley_a_hundred_million_times_flatter_than_its_walls(seed, n, log_factor):
+    rng = np.random.default_rng(seed)
+    rotation, solution = np.linalg.qr(rng.normal(size=(n, n)))[0], rng.normal(size=n)
+    hessian = 10**log_factor * rotation * np.logspace(-8, 0, n) @ rotation.T
+
+    def fun(x):
+        return (x - solution) @ hessian @ (x - solution) / 2, hessian @ (x - solution)
+
+    case = families.Case(fun, rng.normal(size=n), solution)
+    assert_solved(case, case.solve(), 1e-3)
+
+
 def test_a_run_that_ends_on_a_small_gradient_says_why_that_is_not_enough():
     result = solve(scaled(rosenbrock, 1e-12), ROSENBROCK_START, max_iterations=3)
     assert not result.success

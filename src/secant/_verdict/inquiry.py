@@ -27,7 +27,7 @@ class Test(enum.IntEnum):
 
 @dataclass
 class Inquiry:
-    """First the probe. At a jump, the kink test and a way on; where a variable is far off, units."""
+    """First the probe. At a jump, the kink test and a way on; if a variable is far off, units."""
 
     test: Test = Test.PROBE
     at_stall: bool = False

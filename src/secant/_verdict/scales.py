@@ -24,7 +24,9 @@ _ROUNDINGS_OF_F = 100.0
 # A run that has been slow will stay so: its next step is repeated for this share of its length.
 _REPEATS = 0.1
 # A step across a valley hides its length. Fewer than three estimates are doubted by these.
-_DOUBT_OF_ONE, _DOUBT_OF_TWO = 1e7, 30.0
+_DOUBT_OF_ONE, _DOUBT_OF_TWO = 1e11, 30.0
+# Estimates that grow by this from one step to the next have found a valley, and will go on growing.
+_GROWING = 10.0
 # Pairs from a restart know nothing of a valley, so what the old ones knew fades only by this.
 _FADE = 0.25
 # So many trials after x₀ show whether f is a single that has been widened.
@@ -104,6 +106,8 @@ class Scales:
 
     def remaining(self) -> float:
         ahead = self.work.ahead
+        if ahead.last > _GROWING * ahead.second > 0:
+            return math.inf
         of_two = max(ahead.last, ahead.second)
         distance = min(_DOUBT_OF_ONE * ahead.last, _DOUBT_OF_TWO * of_two, max(of_two, ahead.third))
         return max((1 + _REPEATS * self.tally.nit) * distance, self.at_restart)
