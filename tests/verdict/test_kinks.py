@@ -116,3 +116,12 @@ def test_the_shortest_average_is_that_of_a_dense_solver(seed, n, count, shift):
     assert weights.min() >= 0
     assert weights.sum() == pytest.approx(1)
     np.testing.assert_allclose(weights @ points, oracle @ points / oracle.sum(), atol=1e-6)
+
+
+def test_gradients_of_very_different_sizes_do_not_make_it_cycle(monkeypatch):
+    rng, solves, lstsq = np.random.default_rng(0), [], np.linalg.lstsq
+    points = rng.normal(size=(60, 200)) * np.logspace(-12, 0, 60)[:, None]
+    monkeypatch.setattr(np.linalg, "lstsq", lambda *args: solves.append(1) or lstsq(*args))
+    weights = shortest_average(points @ points.T, np.eye(60)[30])
+    assert np.linalg.norm(weights @ points) <= np.linalg.norm(points[30])
+    assert len(solves) < 200

@@ -70,21 +70,24 @@ class Inquiry:
         if self.test is Test.KINK:
             over = self.kink.take(here, probe.rounds)
             probe.finding = Finding.KINK if self.kink.passed else Finding.JUMP
-            if self.kink.falling and self.may_escape and not self.kink.passed:
+            if not over or self.kink.passed:
+                return over
+            if self.kink.falling and self.may_escape:
                 self.test, self.escapes = Test.ESCAPE, self.escapes + 1
                 self.escape.begin(here)
                 return False
-            return over
-        if not probe.take(here):
+        elif not probe.take(here):
             return False
-        far_off = probe.pending and (probe.weak or probe.shortfall > _FAR_OFF)
-        if probe.finding is Finding.JUMP:
+        elif probe.finding is Finding.JUMP:
             self.test = Test.KINK
             self.kink.begin(here, last_chance=self.last_chance)
-        elif self.may_survey and (far_off or self.at_stall) and not probe.suffices(here):
+            return False
+        # A move that is far too long for some variable's unit can look like a jump, too.
+        far_off = probe.pending and (probe.weak or probe.shortfall > _FAR_OFF)
+        if self.may_survey and (far_off or self.at_stall) and not probe.suffices(here):
             self.test = Test.UNITS
             self.units.begin(here)
-        return self.test is Test.PROBE
+        return self.test is not Test.UNITS
 
     def end(self, here: Vicinity) -> None:
         for name in ("failures", "change", "sample", "moves"):

@@ -34,7 +34,8 @@ _STRIDE, _FURTHEST = 4.0, 1e20
 def shortest_average(gram: Vector, weights: Vector) -> Vector:
     """The weights of the shortest convex combination, from those of a first guess (Wolfe 1976)."""
     gram = gram / gram.diagonal().max()
-    for _ in range(len(gram) ** 2):
+    for _ in range(2 * len(gram)):
+        earlier = weights
         products = gram @ weights
         entering = int(products.argmin())
         if weights[entering] or products[entering] >= (1 - 1e-9) * (weights @ products):
@@ -51,6 +52,8 @@ def shortest_average(gram: Vector, weights: Vector) -> Vector:
             shares = np.where(leaving, weights, np.inf) / np.where(leaving, weights - plane, 1)
             weights = np.maximum(weights + shares.min() * (plane - weights), 0)
             used[shares.argmin()] = False
+        if not plane @ gram @ plane < earlier @ gram @ earlier:  # rounding would make it cycle
+            return earlier
         weights = plane
     return weights
 
@@ -100,7 +103,8 @@ class KinkTest:
         self.falling = bool(gram[-1] @ weights > _STILL_FALLING * (weights @ gram @ weights))
         self.weights = shortest_average(gram, weights).tolist()
         self.passed = self._cancels(here, rounds)
-        return self.passed or self.falling or self.samples >= _SAMPLES_PER_KEPT * most
+        useless = not self.weights[-1]  # so the next sample would be the same
+        return self.passed or self.falling or useless or self.samples >= _SAMPLES_PER_KEPT * most
 
     def _kept(self, here: Vicinity) -> list[Vector]:
         return [here.vectors[f"sample{j}"] for j in range(len(self.weights))]
