@@ -76,6 +76,8 @@ class Inquiry:
                 self.test, self.escapes = Test.ESCAPE, self.escapes + 1
                 self.escape.begin(here)
                 return False
+            if probe.noise:  # the jump is at x itself
+                return True
         elif not probe.take(here):
             return False
         elif probe.finding is Finding.JUMP:

@@ -162,17 +162,22 @@ class Probe:
         change = here.add("change")
         for part in here.parts():
             change[part] = here.response(part)
-        too_much = largest > _OUT_OF_PROPORTION * self.reach * self.response
-        if too_much or largest < _OUT_OF_PROPORTION * self.response:
-            self.finding = Finding.JUMP
+        if (loud := self._is_loud(largest)) or largest < _OUT_OF_PROPORTION * self.response:
+            self.finding, self.noise = Finding.JUMP, largest if loud else 0.0
             return self._doubt_rounding(here)
         self.stage = Stage.HALF_NOISE
         return False
 
+    def _is_loud(self, change: float) -> bool:
+        """Whether a change in g over a negligible move rivals that over a short one."""
+        return change > _OUT_OF_PROPORTION * self.reach * self.response
+
     def _take_half(self, here: Vicinity, _largest: float) -> bool:
         change = here.vectors["change"]
         self.noise = here.largest(lambda part: abs(change[part] - 2 * here.response(part)))
-        if not self.pending and here.work.point.g_max <= _OVER_NOISE * self.noise:
+        if self._is_loud(self.noise):
+            self.finding = Finding.JUMP
+        elif not self.pending and here.work.point.g_max <= _OVER_NOISE * self.noise:
             self.finding = Finding.NOISE
             return True
         smooth = not self.pending and _OVER_NOISE * self.noise < self.response
