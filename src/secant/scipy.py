@@ -28,18 +28,15 @@ from secant import Bounds, InverseHessian, Result, Snapshot, Status
 from secant._api.minimize import drive
 from secant._base.arrays import Vector, as_point, as_real_array, first_index, is_single
 from secant._base.checks import at_least_zero, callable_or_none, real_number, whole_number
-from secant._core.learned_diagonal import LearnedDiagonal
 from secant._inputs.bounds import read_sides
 from secant._inputs.limits import DEFAULT_MAX_EVALUATIONS, Limits
+from secant._methods.auto.method import AutoMethod
 from secant._run.objective import DifferenceOptions, Objective
 from secant._run.setup import Surroundings, start_run
 
 __all__ = ["fmin_l_bfgs_b", "lbfgsb"]
 
 _STOPPED = 99
-# A library that sets a gtol may rely on the iterates staying in the span of the gradients, where a
-# flat direction does not drift. So there the learned diagonal needs this many times the evidence.
-_RELUCTANCE = 4.0
 _SCIPY_FTOL = 1e7 * sys.float_info.epsilon
 # Programs match on SciPy's messages, so the endings that it shares with us keep its words.
 _ENDINGS = {
@@ -125,8 +122,8 @@ def lbfgsb(
             run.verdict.note_type(x0)
         if ftol is None and gtol is not None:
             run.verdict.allow_small_decrease(_SCIPY_FTOL)
-        if gtol is not None and isinstance(h0 := run.work.history.h0, LearnedDiagonal):
-            h0.reluctance = _RELUCTANCE
+        if gtol is not None and isinstance(run.method, AutoMethod):
+            run.method.be_cautious()
         result = drive(run, objective.bind(run, budget_name="maxfun"))
     if objective.differences:  # none can be taken along a fixed variable, and SciPy says so
         result.jac.flat[objective.differences.lower == objective.differences.upper] = math.nan

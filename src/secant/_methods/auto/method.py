@@ -17,6 +17,9 @@ from secant._methods.auto.noise import Noise
 from secant._methods.base import GROWTH, Method
 
 _ARMIJO = 1e-4
+# With caution, the learned diagonal needs this many times the evidence, since it lets a flat
+# direction drift. And steps grow by at most this, since a wild trial makes an objective overflow.
+_RELUCTANCE, _CAUTIOUS_GROWTH = 4.0, 30.0
 
 
 @public
@@ -36,6 +39,7 @@ class AutoMethod(Method[Auto]):
     name = "auto"
     parameter_class = Auto
     serves = ("bounds", "l1", "preconditioner")
+    most_growth = 0.0  # of a step over the one before; zero for no limit
 
     t: float = 1.0
     first_t: float = 0.0  # of the search under way; zero if the next trial starts one
@@ -71,10 +75,23 @@ class AutoMethod(Method[Auto]):
         step = self.step
         if self.first_t:
             self.work.place(self.t)
+        elif self.most_growth:
+            self._propose_within(self.most_growth * step.length)
         else:
             self.work.newton_step(self.t)
         if step.slope >= 0 and step.breakpoint < step.t:  # projection has turned it uphill
             self.work.place(step.breakpoint * lengths.PAST_BREAKPOINT)
+
+    def _propose_within(self, length: float) -> None:
+        self.work.newton_step(self.t)
+        if self.work.history.count and self.step.length > length > 0:
+            self.work.place(self.step.t * length / self.step.length)
+
+    def be_cautious(self) -> None:
+        """For a caller that was written for plain L-BFGS, and has never met its bolder steps."""
+        self.most_growth = _CAUTIOUS_GROWTH
+        if isinstance(self.h0, LearnedDiagonal):
+            self.h0.reluctance = _RELUCTANCE
 
     def judge(self) -> bool:
         point, trial, noise = self.point, self.trial, self.noise
