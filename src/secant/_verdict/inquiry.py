@@ -68,7 +68,7 @@ class Inquiry:
         if self.test is Test.ESCAPE:
             return self.escape.take(here)
         if self.test is Test.KINK:
-            over = self.kink.take(here, probe.rounds)
+            over = self.kink.take(here, probe)
             probe.finding = Finding.KINK if self.kink.passed else Finding.JUMP
             if not over or self.kink.passed:
                 return over

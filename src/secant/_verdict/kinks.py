@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from secant._base.arrays import Flags, Vector
+from secant._verdict.probe import Probe
 from secant._verdict.scales import NEAR, NEGLIGIBLE
 from secant._verdict.vicinity import Vicinity
 
@@ -84,11 +85,8 @@ class KinkTest:
         size = here.largest(lambda part: abs(downhill(part)))
         here.place(lambda part: downhill(part) / size * self.radius * _units(here, part), None)
 
-    def take(self, here: Vicinity, rounds: int) -> bool:
-        """Read the evaluated trial, and return whether `passed` is final.
-
-        A variable that failed all the probe's `rounds` is not at rest.
-        """
+    def take(self, here: Vicinity, probe: Probe) -> bool:
+        """Read the evaluated trial, and return whether `passed` is final."""
         if not (here.work.trial.measured and _slopes_explain_f(here)):
             return True
         dimension = here.scales.dimension
@@ -102,7 +100,7 @@ class KinkTest:
             return True
         self.falling = bool(gram[-1] @ weights > _STILL_FALLING * (weights @ gram @ weights))
         self.weights = shortest_average(gram, weights).tolist()
-        self.passed = self._cancels(here, rounds)
+        self.passed = self._cancels(here, probe)
         useless = not self.weights[-1]  # so the next sample would be the same
         return self.passed or self.falling or useless or self.samples >= _SAMPLES_PER_KEPT * most
 
@@ -135,13 +133,13 @@ class KinkTest:
         self.gram, self.weights = [], []
         self._keep(here, average)
 
-    def _cancels(self, here: Vicinity, rounds: int) -> bool:
+    def _cancels(self, here: Vicinity, probe: Probe) -> bool:
         def left(part: slice) -> Vector:
             return here.slopes(part, self._average(here, part))
 
         def stuck(part: slice) -> Flags:
             uncancelled = abs(left(part)) > _CANCELLED * abs(here.slopes(part))
-            flags: Flags = uncancelled & (here.vectors["failures"][part] == rounds)
+            flags: Flags = uncancelled & probe.is_pending(here, part)
             return flags
 
         scale = here.work.point.g_unit

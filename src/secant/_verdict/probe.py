@@ -89,7 +89,7 @@ class Probe:
         self.weak, self.deaf, self.finding = False, False, Finding.MOVING
         here.add("failures")
 
-    def _is_pending(self, here: Vicinity, part: slice) -> Flags:
+    def is_pending(self, here: Vicinity, part: slice) -> Flags:
         flags: Flags = here.vectors["failures"][part] == self.rounds
         return flags
 
@@ -106,7 +106,7 @@ class Probe:
             if self.deaf:
                 sizes = np.maximum(sizes, NEGLIGIBLE)
             if stage is Stage.RESPONSE:
-                return downhill * self._is_pending(here, part) * self.reach * sizes
+                return downhill * self.is_pending(here, part) * self.reach * sizes
             d = downhill * np.minimum(sizes, here.room(part, downhill))
             return d if stage is Stage.NOISE else d / 2
 
@@ -125,12 +125,12 @@ class Probe:
 
     def _take_response(self, here: Vicinity, largest: float) -> bool:
         work, failures = here.work, here.vectors["failures"]
-        strongest = here.largest(lambda part: self._is_pending(here, part) * here.strength(part))
+        strongest = here.largest(lambda part: self.is_pending(here, part) * here.strength(part))
 
         shortfall, any_weak = 0.0, False
         for part in here.parts():
             slopes, response = here.slopes(part), here.response(part)
-            in_doubt = self._is_pending(here, part) & (abs(slopes) > self.gtol)
+            in_doubt = self.is_pending(here, part) & (abs(slopes) > self.gtol)
             if work.lower is not None:  # one that the move has brought to a bound is at rest
                 in_doubt &= here.room(part, -slopes) > abs(work.x_trial[part] - work.x[part])
             ratios = np.where(in_doubt, abs(slopes / response) * work.step.t, 0.0)
@@ -140,7 +140,7 @@ class Probe:
         self.response = max(self.response, largest / self.reach)
         self.shortfall, any_weak = work.largest(shortfall), bool(work.largest(any_weak))
         self.rounds, self.weak = self.rounds + 1, self.weak or any_weak
-        before, self.pending = self.pending, here.total(lambda part: self._is_pending(here, part))
+        before, self.pending = self.pending, here.total(lambda part: self.is_pending(here, part))
         # Only from the second round on does a variable near zero get its longer move.
         self.deaf |= self.rounds > 1 and not (self.response or here.scales.given)
         hopeful = self.rounds == 1 or self.pending < before or self.deaf
